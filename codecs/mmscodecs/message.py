@@ -1,0 +1,117 @@
+"""A multimedia message, the same whichever interface it came by."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+
+from mmscodecs.errors import Problem, Refusal
+
+SMIL = "application/smil"
+PLAIN_TEXT = "text/plain"
+UNKNOWN_TYPE = "application/octet-stream"
+
+
+@dataclass(frozen=True)
+class Part:
+    content_type: str
+    """Lower case, with no parameters."""
+    data: bytes
+    content_id: str = ""
+    """With no angle brackets."""
+    location: str = ""
+    name: str = ""
+    charset: str = ""
+    parameters: tuple[tuple[str, str], ...] = ()
+    """Those of the content type, other than the name and the charset."""
+
+    @cached_property
+    def digest(self) -> str:
+        return sha256(self.data).hexdigest()
+
+    @property
+    def label(self) -> str:
+        """What a person would call this part."""
+        return self.name or self.location or self.content_id or self.content_type
+
+
+@dataclass(frozen=True)
+class Message:
+    """What the recipients see. Bcc has no place here, so no copy can show it."""
+
+    parts: tuple[Part, ...] = ()
+    """The presentation (SMIL), if any, is the first part of that type."""
+    message_id: str = ""
+    sender: str = ""
+    to: tuple[str, ...] = ()
+    cc: tuple[str, ...] = ()
+    subject: str = ""
+    date: int = 0
+    message_class: str = "personal"
+    priority: str = "normal"
+    hide_sender: bool = False
+    delivery_report: bool = False
+    read_report: bool = False
+    adaptation_allowed: bool = True
+    drm: bool = False
+    distributable: bool = True
+    forwarded_from: tuple[tuple[str, int], ...] = ()
+    """Earlier senders and their dates, oldest first."""
+    applic_id: str = ""
+    reply_applic_id: str = ""
+    aux_applic_info: str = ""
+
+    @property
+    def size(self) -> int:
+        return sum(len(part.data) for part in self.parts)
+
+    @property
+    def presentation(self) -> Part | None:
+        return next((part for part in self.parts if part.content_type == SMIL), None)
+
+    @property
+    def visible_sender(self) -> str:
+        return "" if self.hide_sender else self.sender
+
+
+@dataclass(frozen=True)
+class Limits:
+    message_size: int = 10 * 1024 * 1024
+    parts: int = 200
+    nesting: int = 8
+
+    def check_size(self, size: int) -> None:
+        if size > self.message_size:
+            raise self.too_large()
+
+    def too_large(self) -> Refusal:
+        reason = f"the message is larger than {self.message_size} bytes"
+        return Refusal(Problem.CONTENT_REFUSED, reason)
+
+    def check_parts(self, count: int) -> None:
+        if count > self.parts:
+            raise Refusal(Problem.CONTENT_REFUSED, f"the message has more than {self.parts} parts")
+
+    def check_nesting(self, depth: int) -> None:
+        if depth > self.nesting:
+            reason = f"multiparts are nested more than {self.nesting} deep"
+            raise Refusal(Problem.CONTENT_REFUSED, reason)
+
+
+def bare_id(content_id: str) -> str:
+    return content_id.strip().removeprefix("<").removesuffix(">").strip()
+
+
+def presentation_first(parts: Sequence[Part], start: str) -> list[Part]:
+    """Among several SMIL parts, put the one that `start` names ahead of the others."""
+    ordered = list(parts)
+    smils = [index for index, part in enumerate(parts) if part.content_type == SMIL]
+    for index in smils[1:]:
+        if parts[index].content_id == bare_id(start):
+            ordered[smils[0]], ordered[index] = ordered[index], ordered[smils[0]]
+            break
+    return ordered
+
+
+def text_part(text: str, name: str = "text.txt") -> Part:
+    return Part(PLAIN_TEXT, text.encode(), content_id=name, location=name, charset="utf-8")

@@ -1,0 +1,1 @@
+"""MM1: the binary PDUs between a handset and the relay."""

@@ -1,0 +1,145 @@
+"""The PDUs that the relay writes, in forms that the strictest handsets read."""
+
+from mmscodecs import wsp
+from mmscodecs.addresses import with_type
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.message import Message
+from mmscodecs.mm1 import pdu
+from mmscodecs.mm1.fields import V1_0, V1_1, V1_3
+from mmscodecs.operations import Accepted, When
+
+OK = 0x80
+_UNSUPPORTED_MESSAGE = 0x88
+# Response-Status in MMS 1.0, and from 1.1 on. Handsets retry C0 to DF by themselves.
+_RESPONSE_STATUS = {
+    Problem.CORRUPT: (0x83, 0xE2),
+    Problem.BAD_VALUE: (0x83, 0xE2),
+    Problem.UNSUPPORTED: (_UNSUPPORTED_MESSAGE, _UNSUPPORTED_MESSAGE),
+    Problem.CONTENT_REFUSED: (0x87, 0xE5),
+    Problem.BAD_ADDRESS: (0x84, 0xE3),
+    Problem.TOO_MANY_RECIPIENTS: (0x82, 0xE1),
+    Problem.UNIDENTIFIED: (0x82, 0xE1),
+    Problem.DENIED: (0x82, 0xE1),
+    Problem.NOT_YOURS: (0x82, 0xE1),
+    Problem.NOT_FOUND: (0x85, 0xE4),
+    Problem.TOO_LATE: (0x85, 0xE4),
+    Problem.TEMPORARY: (0x86, 0xC0),
+}
+LONGEST_RECIPIENT_HEAD = 64
+
+
+def version_of(request: pdu.Headers) -> int:
+    """The version in which to answer."""
+    version: int = request.get("mms-version", V1_0)
+    return min(version, V1_3) if version >> 4 == V1_0 >> 4 else V1_0
+
+
+def confirmation(request: pdu.Headers, outcome: Accepted | Refusal) -> bytes:
+    """m-send-conf or m-forward-conf, for a request of which only some headers may be known."""
+    version = version_of(request)
+    forward = request.get("message-type") == "m-forward-req"
+    if isinstance(outcome, Accepted):
+        # Partial success (C4) is a transient status: the handset would send it all again.
+        status, note, message_id = OK, outcome.shortfall, outcome.message_id
+    else:
+        status = _RESPONSE_STATUS[outcome.problem][version > V1_0]
+        note, message_id = outcome.reason, None
+    if status == _UNSUPPORTED_MESSAGE:
+        version, forward = V1_0, False
+    return pdu.encode(
+        {
+            "message-type": "m-forward-conf" if forward else "m-send-conf",
+            "transaction-id": request.get("transaction-id") or "0",
+            "mms-version": version,
+            "response-status": status,
+            "response-text": note.encode("ascii", "replace").decode()[:160] or None,
+            "message-id": message_id,
+        }
+    )
+
+
+def notification(
+    message: Message, *, token: str, url: str, size: int, seconds_left: int, version: int
+) -> bytes:
+    """The subject is left out, so that the push fits one SMS."""
+    return pdu.encode(
+        {
+            "message-type": "m-notification-ind",
+            "transaction-id": token,
+            "mms-version": version,
+            "from": with_type(message.visible_sender) or None,
+            "message-class": message.message_class,
+            "message-size": size,
+            "expiry": When(seconds_left, relative=True),
+            "content-location": url,  # last: nuntium stops reading here
+        }
+    )
+
+
+def recipient_head(token: str, version: int, to: str = "") -> bytes:
+    """The start of an m-retrieve-conf: all that differs from one recipient to the next."""
+    head = b"\x8c\x84\x98%b\0\x8d%c" % (token.encode(), version)
+    return head + b"\x97" + wsp.text(with_type(to)) if to else head
+
+
+def shared_body(message: Message) -> bytes:
+    """The rest of an m-retrieve-conf."""
+    return b"".join(pdu.pieces(shared_headers(message), message.parts))
+
+
+def retrieval_size(message: Message) -> int:
+    """The most that the whole m-retrieve-conf takes, for any recipient."""
+    pieces = pdu.pieces(shared_headers(message), message.parts)
+    return LONGEST_RECIPIENT_HEAD + sum(map(len, pieces))
+
+
+def shared_headers(message: Message) -> pdu.Headers:
+    earlier = list(enumerate(message.forwarded_from))
+    return {
+        "message-id": message.message_id,
+        "date": message.date,
+        "from": with_type(message.visible_sender) or None,
+        "to": map(with_type, message.to),
+        "cc": map(with_type, message.cc),
+        "subject": message.subject or None,
+        "message-class": message.message_class,
+        "priority": message.priority,
+        "delivery-report": message.delivery_report,
+        "read-report": message.read_report,
+        "previously-sent-by": [(n, with_type(sender)) for n, (sender, _) in earlier],
+        "previously-sent-date": [(n, date) for n, (_, date) in earlier],
+        "distribution-indicator": None if message.distributable else False,
+        "applic-id": message.applic_id or None,
+        "reply-applic-id": message.reply_applic_id or None,
+        "aux-applic-info": message.aux_applic_info or None,
+        "drm-content": message.drm or None,
+    }
+
+
+def delivery_report(message_id: str, recipient: str, status: str, date: int, version: int) -> bytes:
+    if version == V1_0:
+        status = {"forwarded": "retrieved", "unreachable": "rejected"}.get(status, status)
+    return pdu.encode(
+        {
+            "message-type": "m-delivery-ind",
+            "mms-version": version,
+            "message-id": message_id,
+            "to": [with_type(recipient)],
+            "date": date,
+            "status": status,
+        }
+    )
+
+
+def read_report(message: Message, reader: str, status: str, date: int, version: int) -> bytes:
+    return pdu.encode(
+        {
+            "message-type": "m-read-orig-ind",
+            "mms-version": max(version, V1_1),
+            "message-id": message.message_id,
+            "to": [with_type(message.sender)],
+            "from": with_type(reader),
+            "date": date,
+            "read-status": status,
+        }
+    )

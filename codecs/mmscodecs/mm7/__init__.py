@@ -1,0 +1,1 @@
+"""MM7: SOAP with attachments, between a content provider (VASP) and the relay."""

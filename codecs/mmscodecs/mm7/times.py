@@ -1,0 +1,34 @@
+"""MM7's dates and durations, and the other forms in which VASPs write them."""
+
+import re
+from datetime import UTC, datetime, tzinfo
+from email.utils import parsedate_to_datetime
+
+import isodate
+
+from mmscodecs.operations import When
+
+
+def read(value: str, now: float, zone: tzinfo) -> When:
+    """Raises ValueError. A time with no zone is read in `zone`."""
+    try:
+        if re.match("-?P", value):
+            start = datetime.fromtimestamp(int(now), UTC)
+            end = start + isodate.parse_duration(value)
+            return When(int((end - start).total_seconds()), relative=True)
+        moment = _moment(value)
+        return When(int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp()), relative=False)
+    except (ArithmeticError, TypeError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _moment(value: str) -> datetime:
+    if re.fullmatch("[0-9]{14}", value):
+        return datetime.strptime(value, "%Y%m%d%H%M%S")
+    if re.match("[0-9]{4}", value):
+        return datetime.fromisoformat(value)
+    return parsedate_to_datetime(value)
+
+
+def write(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,123 @@
+"""The binary multipart that is the body of an MMS PDU."""
+
+import binascii
+from collections.abc import Sequence
+from contextlib import suppress
+
+from mmscodecs import mime, wsp, wsp_types
+from mmscodecs.errors import Refusal, corrupt
+from mmscodecs.message import SMIL, Limits, Part, bare_id, presentation_first
+from mmscodecs.wsp_types import ALTERNATIVE, MIXED, RELATED, ContentType
+
+_CONTENT_LOCATION = 0x8E
+_CONTENT_ID = 0xC0
+_DISPOSITIONS = (0xAE, 0xC5)
+_MOST_PART_HEADERS = 32
+
+
+def read(content_type: ContentType, body: wsp.Reader, limits: Limits) -> tuple[Part, ...]:
+    """The body's leaves. Handsets cannot show nested multiparts, so these are flattened."""
+    parts = _Flattener(limits).leaves(content_type, {}, body, depth=1)
+    limits.check_size(sum(len(part.data) for part in parts))
+    return tuple(parts)
+
+
+class _Flattener:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._entries = 0
+
+    def leaves(
+        self, content_type: ContentType, headers: dict[str, str], body: wsp.Reader, depth: int
+    ) -> list[Part]:
+        name, parameters = content_type
+        if name.startswith("multipart/") and "boundary" in parameters:
+            entity = mime.Entity(name, parameters, {}, body.rest())
+            return list(mime.leaves([entity], self._limits))
+        if not name.startswith(("application/vnd.wap.multipart.", "multipart/")):
+            return [_part(content_type, headers, body.rest())]
+        self._limits.check_nesting(depth)
+        count = body.uintvar()
+        self._entries += count
+        self._limits.check_parts(max(count, self._entries // 2))
+        children = []
+        for _ in range(count):
+            head_length, data_length = body.uintvar(), body.uintvar()
+            head, data = body.section(head_length), body.section(data_length)
+            child_type = wsp_types.read(head)
+            children.append(self.leaves(child_type, _read_headers(head), data, depth + 1))
+        if name == ALTERNATIVE and depth > 1:
+            del children[1:]
+        parts = [part for child in children for part in child]
+        self._limits.check_parts(len(parts))
+        return presentation_first(parts, parameters.get("start", ""))
+
+
+def _read_headers(head: wsp.Reader) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    with suppress(Refusal):  # handsets write broken ones, and the part's length is known anyway
+        for _ in range(_MOST_PART_HEADERS):
+            if not head:
+                break
+            if 0x20 <= head.peek() < 0x80:
+                name = head.text().lower()
+                headers[name] = head.quoted()
+            elif (field := head.byte()) == _CONTENT_LOCATION:
+                headers["content-location"] = head.text()
+            elif field == _CONTENT_ID:
+                headers["content-id"] = head.quoted()
+            elif field in _DISPOSITIONS and head.peek() <= 0x1F:
+                disposition = head.sized()
+                disposition.skip()
+                headers["filename"] = wsp_types.read_parameters(disposition).get("filename", "")
+            else:
+                head.skip()
+    return headers
+
+
+def _part(content_type: ContentType, headers: dict[str, str], data: bytes) -> Part:
+    name, parameters = content_type
+    if headers.get("content-transfer-encoding", "").lower() == "base64":
+        try:
+            data = binascii.a2b_base64(data + b"==")
+        except binascii.Error as error:
+            raise corrupt(f"a part's base64 is damaged: {error}") from None
+    return Part(
+        name,
+        data,
+        content_id=bare_id(headers.get("content-id", "")),
+        location=headers.get("content-location", ""),
+        name=parameters.get("name") or parameters.get("filename") or headers.get("filename", ""),
+        charset=parameters.get("charset", ""),
+        parameters=wsp_types.other_parameters(parameters),
+    )
+
+
+def write(parts: Sequence[Part]) -> list[bytes]:
+    """The Content-Type value and the body, in pieces, so that no part's data is copied."""
+    start = ""
+    body = [wsp.uintvar(len(parts))]
+    for number, part in enumerate(parts):
+        content_id = part.content_id
+        if part.content_type == SMIL and not start:
+            start = content_id = content_id or "presentation"
+        head = _write_head(part, content_id, number)
+        body += [wsp.uintvar(len(head)) + wsp.uintvar(len(part.data)) + head, part.data]
+    related = ContentType(RELATED, {"type": SMIL, "start": f"<{start}>"})
+    return [wsp_types.write(related if start else ContentType(MIXED, {})), *body]
+
+
+def _write_head(part: Part, content_id: str, number: int) -> bytes:
+    parameters = {}
+    if part.charset:
+        parameters["charset"] = part.charset
+    if part.name:
+        parameters["name"] = part.name
+    parameters.update(part.parameters)
+    head = wsp_types.write(ContentType(part.content_type, parameters))
+    if content_id:
+        head += bytes([_CONTENT_ID]) + wsp.quoted(f"<{content_id}>")
+    # Handsets look a SMIL's plain `src` up among the locations, and drop a part with no label.
+    if location := part.location or part.name or ("" if content_id else f"part{number}"):
+        head += bytes([_CONTENT_LOCATION]) + wsp.text(location)
+    return head

@@ -1,0 +1,145 @@
+"""WSP's Content-Type value: a media type and its parameters."""
+
+import re
+from typing import NamedTuple
+
+from mmscodecs import wsp
+from mmscodecs.message import UNKNOWN_TYPE
+from mmscodecs.text import MIB
+
+MIXED = "application/vnd.wap.multipart.mixed"
+RELATED = "application/vnd.wap.multipart.related"
+ALTERNATIVE = "application/vnd.wap.multipart.alternative"
+MMS_MESSAGE = "application/vnd.wap.mms-message"
+
+TYPES = {
+    0x00: "*/*",
+    0x01: "text/*",
+    0x02: "text/html",
+    0x03: "text/plain",
+    0x06: "text/x-vcalendar",
+    0x07: "text/x-vcard",
+    0x08: "text/vnd.wap.wml",
+    0x0C: "multipart/mixed",
+    0x0F: "multipart/alternative",
+    0x1C: "image/*",
+    0x1D: "image/gif",
+    0x1E: "image/jpeg",
+    0x1F: "image/tiff",
+    0x20: "image/png",
+    0x21: "image/vnd.wap.wbmp",
+    0x22: "application/vnd.wap.multipart.*",
+    0x23: MIXED,
+    0x26: ALTERNATIVE,
+    0x27: "application/xml",
+    0x28: "text/xml",
+    0x2E: "application/vnd.wap.sic",
+    0x30: "application/vnd.wap.slc",
+    0x33: RELATED,
+    0x3B: "application/xhtml+xml",
+    0x3D: "text/css",
+    0x3E: MMS_MESSAGE,
+    0x47: "application/vnd.oma.dd+xml",
+    0x48: "application/vnd.oma.drm.message",
+    0x49: "application/vnd.oma.drm.content",
+    0x4A: "application/vnd.oma.drm.rights+xml",
+    0x4B: "application/vnd.oma.drm.rights+wbxml",
+}
+# Later tokens are unknown to the oldest handsets, which can all read the name.
+_TOKENS = {name: token for token, name in TYPES.items() if token <= 0x33}
+_TEXT_PARAMETERS = {
+    0x85: "name",
+    0x86: "filename",
+    0x8A: "start",
+    0x97: "name",
+    0x98: "filename",
+    0x99: "start",
+}
+_TOKEN = r"[\w!#$&^*.+-]{1,127}"
+_MEDIA_TYPE = re.compile(f"{_TOKEN}/{_TOKEN}", re.ASCII)
+_PARAMETER_NAME = re.compile(_TOKEN, re.ASCII)
+_MOST_PARAMETERS = 32
+
+
+class ContentType(NamedTuple):
+    name: str
+    parameters: dict[str, str]
+
+
+def clean_type(written: str) -> str:
+    """A media type that is safe in any header."""
+    found = _MEDIA_TYPE.match(written.strip())
+    return found[0].lower() if found else UNKNOWN_TYPE
+
+
+def other_parameters(parameters: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    """Those that have no field of their own in a part."""
+    return tuple(
+        (name, value)
+        for name, value in parameters.items()
+        if name not in ("name", "filename", "charset") and value and _PARAMETER_NAME.fullmatch(name)
+    )
+
+
+def read(reader: wsp.Reader) -> ContentType:
+    if reader.peek() > 0x1F:
+        return ContentType(_read_name(reader), {})
+    value = reader.sized()
+    return ContentType(_read_name(value), read_parameters(value))
+
+
+def _read_name(reader: wsp.Reader) -> str:
+    if 0x20 <= reader.peek() < 0x80:
+        return clean_type(reader.quoted())
+    return TYPES.get(reader.integer(), UNKNOWN_TYPE)
+
+
+def read_parameters(reader: wsp.Reader) -> dict[str, str]:
+    parameters = {}
+    for _ in range(_MOST_PARAMETERS):
+        if not reader:
+            break
+        if 0x20 <= reader.peek() < 0x80:
+            name = reader.text().lower()
+            if name == "charset":
+                parameters[name] = reader.charset()
+            elif 0 < reader.peek() <= 0x1F or reader.peek() >= 0x80:
+                parameters[name] = str(reader.integer())
+            else:
+                parameters[name] = reader.quoted()
+            continue
+        token = reader.byte()
+        if token == 0x81:
+            parameters["charset"] = reader.charset()
+        elif token in (0x83, 0x89):
+            parameters["type"] = _read_name(reader)
+        elif token in _TEXT_PARAMETERS:
+            parameters[_TEXT_PARAMETERS[token]] = reader.quoted()
+        else:
+            reader.skip()
+    return parameters
+
+
+def write(content_type: ContentType) -> bytes:
+    """Parameters go in the order given. Android drops all that follow one it does not know."""
+    name = _write_name(content_type.name)
+    if not content_type.parameters:
+        return name
+    parameters = b"".join(_write_parameter(*pair) for pair in content_type.parameters.items())
+    return wsp.sized(name + parameters)
+
+
+def _write_name(name: str) -> bytes:
+    return wsp.integer(_TOKENS[name]) if name in _TOKENS else wsp.text(name)
+
+
+def _write_parameter(name: str, value: str) -> bytes:
+    if name == "charset" and value in MIB:
+        return b"\x81" + wsp.integer(MIB[value])
+    if name == "name":
+        return b"\x85" + wsp.text(value)
+    if name == "type":
+        return b"\x89" + _write_name(value)
+    if name == "start":
+        return b"\x8a" + wsp.text(value)
+    return wsp.text(name) + wsp.text(value)
