@@ -1,0 +1,1 @@
+"""What the relay keeps: messages and deliveries, queues, subscribers and charging records."""

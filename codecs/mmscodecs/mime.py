@@ -211,7 +211,7 @@ def write_content(parts: Sequence[Part], content_id: str) -> bytes:
 def write_multipart(
     subtype: str, parameters: Sequence[tuple[str, str]], sections: Sequence[bytes]
 ) -> tuple[str, bytes]:
-    """The Content-Type and the body. No content can hold its own digest, so that is the boundary."""
+    """The Content-Type and the body. The boundary is a digest, which no content can hold."""
     boundary = "mms-" + sha256(b"".join(sections)).hexdigest()[:32]
     marker = b"--" + boundary.encode()
     body = b"".join(marker + b"\r\n" + section + b"\r\n" for section in sections)

@@ -7,7 +7,7 @@ from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.message import Limits, Message
 from mmscodecs.mm1.fields import CLASSES, PRIORITIES
 from mmscodecs.mm7 import times
-from mmscodecs.mm7.envelope import Envelope, Node
+from mmscodecs.mm7.envelope import Envelope
 from mmscodecs.operations import Cancel, Replace, Request, Submit, When
 
 _BOOLEANS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}

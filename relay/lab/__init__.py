@@ -1,0 +1,1 @@
+"""Demonstrations and measurements. The service imports nothing from here."""

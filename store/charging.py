@@ -1,0 +1,39 @@
+"""Charging records, named as in TS 32.270. Each is written in its event's own transaction."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from store.database import Transaction
+from store.terms import DELIVERY_REPORT, READ_REPORT, SEND, Interface
+
+SUBMITTED = {Interface.MM1: "O1S", Interface.MM7: "MM7S"}
+SENT = {
+    ("handset", SEND): ("R1NRq",),
+    ("handset", DELIVERY_REPORT): ("O1D",),
+    ("handset", READ_REPORT): ("O1R",),
+    ("vasp", SEND): ("MM7DRq", "MM7DRs"),
+    ("vasp", DELIVERY_REPORT): ("MM7DRRq", "MM7DRRs"),
+    ("vasp", READ_REPORT): ("MM7RRq", "MM7RRs"),
+}
+"""What a finished job writes, by the kind of its route and its own kind."""
+
+
+class Charge(NamedTuple):
+    at: float
+    record: str
+    message_id: str
+    origin: str
+    sender: str
+    recipient: str = ""
+    size: int = 0
+    status: str = ""
+    details: str = ""
+    """A JSON object, or empty."""
+
+
+async def write(transaction: Transaction, charges: Sequence[Charge]) -> None:
+    await transaction.many(
+        "INSERT INTO charges (at, record, message_id, origin, sender, recipient, size, status,"
+        " details) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+        charges,
+    )

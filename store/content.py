@@ -1,0 +1,59 @@
+"""How a message is kept: its headers as JSON, its parts as a JSON index and then their bytes."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from mmscodecs.message import Message, Part
+
+_FORMAT = b"\x01"
+_DEFAULTS = {field.name: field.default for field in fields(Message) if field.name != "parts"}
+_dump = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class Damaged(Exception):
+    """Stored bytes are not what was written."""
+
+
+def pack_headers(message: Message) -> str:
+    values = vars(message)
+    return _dump({name: values[name] for name, usual in _DEFAULTS.items() if values[name] != usual})
+
+
+def pack_parts(parts: Sequence[Part]) -> bytes:
+    index = _dump(
+        [
+            [len(p.data), p.content_type, p.content_id, p.location, p.name, p.charset, p.parameters]
+            for p in parts
+        ]
+    ).encode()
+    pieces = [len(index).to_bytes(4), index, *(part.data for part in parts)]
+    checksum = 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return b"".join([_FORMAT, checksum.to_bytes(4), *pieces])
+
+
+def unpack(headers: str, parts: bytes | None = None) -> Message:
+    try:
+        values = {name: _tuples(value) for name, value in json.loads(headers).items()}
+        return Message(parts=() if parts is None else _unpack_parts(parts), **values)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise Damaged(f"a stored message is damaged: {error}") from error
+
+
+def _unpack_parts(packed: bytes) -> tuple[Part, ...]:
+    if packed[:1] != _FORMAT or zlib.crc32(memoryview(packed)[5:]) != int.from_bytes(packed[1:5]):
+        raise ValueError("its checksum is wrong")
+    at = 9 + int.from_bytes(packed[5:9])
+    parts = []
+    for size, content_type, *labels in json.loads(packed[9:at]):
+        parts.append(Part(content_type, packed[at : at + size], *map(_tuples, labels)))
+        at += size
+    return tuple(parts)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if type(value) is list else value

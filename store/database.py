@@ -1,0 +1,179 @@
+"""What the store needs of a database, and the grouping of writes into shared commits.
+
+Statements are written in PostgreSQL's dialect.
+"""
+
+import asyncio
+import logging
+import math
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Any, NamedTuple, TypeVar
+
+Row = Sequence[Any]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+log = logging.getLogger(__name__)
+_RETRY_AFTER = 1.0
+_MOST_WAITING = 100_000
+
+
+class StoreError(Exception):
+    """The store cannot be used just now, or a row in it is damaged."""
+
+
+class Transaction(ABC):
+    def __init__(self) -> None:
+        self.heavy = False
+        """Set this before statements that may take long, so that they leave the event loop."""
+        self.due: dict[str, float] = {}
+
+    @abstractmethod
+    async def run(self, sql: str, *values: object) -> Sequence[Row]: ...
+
+    @abstractmethod
+    async def many(self, sql: str, rows: Sequence[Row]) -> None: ...
+
+    def wake(self, queue: str, due: float) -> None:
+        """Once committed, tell the dispatchers that the queue has work at that time."""
+        self.due[queue] = min(due, self.due.get(queue, math.inf))
+
+
+Work = Callable[[Transaction, list[Item]], Awaitable[Sequence[Result] | None]]
+"""Writes many items of one kind with few statements. It may give one result for each."""
+
+
+class Write(NamedTuple):
+    item: Any
+    done: "asyncio.Future[Any] | None"
+
+
+Groups = dict[Work[Any, Any], list[Write]]
+
+
+class Database(ABC):
+    def __init__(self) -> None:
+        self.agent = secrets.token_hex(6)
+        """Marks the jobs that this process has claimed."""
+        self.on_due: Callable[[str, float], None] = lambda queue, due: None
+        self._waiting: Groups = {}
+        self._deadline = math.inf
+        self._timer: asyncio.Handle | None = None
+        self._writer: asyncio.Task[None] | None = None
+
+    @abstractmethod
+    async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]: ...
+
+    @abstractmethod
+    def transaction(self) -> AbstractAsyncContextManager[Transaction]:
+        """Leaving the block without an error commits, and returns once that is on disk."""
+
+    @abstractmethod
+    async def living(self, agents: list[str]) -> set[str]:
+        """Those of the agents whose process still runs."""
+
+    @abstractmethod
+    async def reclaim_space(self) -> None: ...
+
+    @abstractmethod
+    async def disconnect(self) -> None: ...
+
+    def write(
+        self, work: Work[Item, Result], item: Item, within: float = 0.0
+    ) -> "asyncio.Future[Result]":
+        """Commit the item, waiting up to `within` seconds for others to share the sync."""
+        done: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        self._enqueue(work, Write(item, done), within)
+        return done
+
+    def write_behind(self, work: Work[Item, Any], item: Item, within: float) -> None:
+        """Like `write`, with nobody waiting: while the store is down it is tried again."""
+        self._enqueue(work, Write(item, None), within)
+
+    async def transact(self, action: Callable[[Transaction], Awaitable[Result]]) -> Result:
+        async def alone(transaction: Transaction, _: list[None]) -> list[Result]:
+            return [await action(transaction)]
+
+        return await self.write(alone, None)
+
+    async def flush(self) -> None:
+        """Wait until all that was written before has had its turn."""
+        self._start()
+        if self._writer:
+            await asyncio.wait([self._writer])
+
+    async def close(self) -> None:
+        await self.flush()
+        if self._timer:
+            self._timer.cancel()
+        await self.disconnect()
+
+    def _enqueue(self, work: Work[Any, Any], write: Write, within: float) -> None:
+        self._waiting.setdefault(work, []).append(write)
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + within
+        if deadline < self._deadline:
+            self._deadline = deadline
+            if self._timer:
+                self._timer.cancel()
+            self._timer = loop.call_later(within, self._start)
+
+    def _start(self) -> None:
+        self._deadline = 0.0
+        if self._writer is None:
+            self._writer = asyncio.create_task(self._write_while_due())
+
+    async def _write_while_due(self) -> None:
+        # What arrives during one sync goes in the next, so groups grow with the load.
+        try:
+            while self._deadline <= asyncio.get_running_loop().time():
+                groups, self._waiting, self._deadline = self._waiting, {}, math.inf
+                if self._timer:
+                    self._timer.cancel()
+                if groups:
+                    await self.commit(groups)
+        finally:
+            self._writer = None
+
+    async def commit(self, groups: Groups) -> None:
+        try:
+            async with self.transaction() as transaction:
+                results = []
+                for work, writes in groups.items():
+                    transaction.heavy = False
+                    results.append(await work(transaction, [write.item for write in writes]))
+        except StoreError as error:
+            self._fail(groups, error)
+        except Exception as error:
+            await self._isolate(groups, error)
+        else:
+            for writes, found in zip(groups.values(), results, strict=True):
+                for index, write in enumerate(writes):
+                    if write.done and not write.done.done():
+                        write.done.set_result(found[index] if found else None)
+            for queue, due in transaction.due.items():
+                self.on_due(queue, due)
+
+    async def _isolate(self, groups: Groups, error: Exception) -> None:
+        """One bad write must not fail those that only shared its commit."""
+        singles = [(work, write) for work, writes in groups.items() for write in writes]
+        if len(singles) > 1:
+            for work, write in singles:
+                await self.commit({work: [write]})
+        elif (done := singles[0][1].done) is None:
+            log.error("a write to the store was dropped: %r", error)
+        elif not done.done():
+            done.set_exception(error)
+
+    def _fail(self, groups: Groups, error: StoreError) -> None:
+        log.error("the store cannot be written: %s", error)
+        for work, writes in groups.items():
+            for write in writes[:_MOST_WAITING]:
+                if write.done is None:
+                    self._enqueue(work, write, _RETRY_AFTER)
+            for write in writes:
+                if write.done and not write.done.done():
+                    write.done.set_exception(StoreError(str(error)))

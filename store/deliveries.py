@@ -1,0 +1,106 @@
+"""One recipient's copy of a message: finding it, and recording what happens to it."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from store import terms
+from store.clock import Clock
+from store.database import Database, Transaction
+from store.ledger import Ledger
+from store.terms import HANDSET, Timing
+
+_ACKNOWLEDGEMENT_LINGER = 0.003
+_RECORD_LINGER = 0.02
+
+
+class Delivery(NamedTuple):
+    token: str
+    message_id: str
+    revision: int
+    recipient: str
+    state: str
+    named_alone: int
+    """The recipient's copy names them in To, where the shared copy names nobody."""
+    retrieved: int
+    interface: int
+    size: int
+    audience: int
+    expires_at: float
+    has_content: int
+    subscriber_state: str | None
+
+    def is_available(self, now: float) -> bool:
+        gone = self.state in (terms.CANCELLED, terms.EXPIRED, terms.UNREACHABLE)
+        return bool(self.has_content) and not gone and now < self.expires_at
+
+
+class Event(NamedTuple):
+    token: str
+    at: float
+    apply: Callable[..., object]
+    """A method of Ledger, which takes the entry, the time and then the arguments."""
+    arguments: tuple[Any, ...] = ()
+
+
+_FIND = f"""
+    SELECT d.token, m.id, m.revision, d.recipient, d.state, d.named_alone, d.retrieved,
+        m.interface, m.size, m.audience, m.expires_at, m.has_content, s.state
+    FROM deliveries d JOIN messages m ON m.id = d.message_id
+        LEFT JOIN subscribers s ON s.number = d.recipient
+    WHERE d.route = '{HANDSET}' AND """
+_BY_TOKEN = _FIND + "d.token = $1"
+_BY_RECIPIENT = _FIND + "d.message_id = $1 AND d.recipient = $2"
+
+
+class Deliveries:
+    def __init__(self, database: Database, clock: Clock, timing: Timing) -> None:
+        self._database = database
+        self._clock = clock
+        self._timing = timing
+
+    async def find(self, token: str) -> Delivery | None:
+        rows = await self._database.read(_BY_TOKEN, token)
+        return Delivery._make(rows[0]) if rows else None
+
+    async def find_for(self, message_id: str, recipient: str) -> Delivery | None:
+        rows = await self._database.read(_BY_RECIPIENT, message_id, recipient)
+        return Delivery._make(rows[0]) if rows else None
+
+    def retrieved(self, token: str) -> None:
+        """Note a complete GET, without waiting for the disk.
+
+        If a crash loses the note, the acknowledgement makes it again; failing that, the handset is
+        notified once more.
+        """
+        self.note(Event(token, self._clock.now(), Ledger.retrieved))
+
+    def answered(
+        self, token: str, status: str, report_allowed: bool, to_notification: bool
+    ) -> "asyncio.Future[None]":
+        arguments = (status, report_allowed, to_notification)
+        event = Event(token, self._clock.now(), Ledger.answered, arguments)
+        return self._database.write(self.apply, event, _ACKNOWLEDGEMENT_LINGER)
+
+    def note(self, event: Event) -> None:
+        self._database.write_behind(self.apply, event, _RECORD_LINGER)
+
+    def record(self, event: Event) -> "asyncio.Future[None]":
+        return self._database.write(self.apply, event)
+
+    async def apply(self, transaction: Transaction, events: list[Event]) -> None:
+        ledger = await Ledger.open(transaction, self._timing, [event.token for event in events])
+        for token, at, apply, arguments in events:
+            if entry := ledger.entries.get(token):
+                apply(ledger, entry, at, *arguments)
+        await ledger.save()
+
+    async def settle_all(self, transaction: Transaction, tokens: list[str], state: str) -> int:
+        """Give a final state to those still waiting, and count them."""
+        count, now = 0, self._clock.now()
+        tokens = sorted(tokens)  # the order in which every transaction takes its locks
+        for start in range(0, len(tokens), 1000):
+            ledger = await Ledger.open(transaction, self._timing, tokens[start : start + 1000])
+            count += sum(ledger.settle(entry, now, state) for entry in ledger.entries.values())
+            await ledger.save()
+        return count

@@ -1,0 +1,187 @@
+"""The life of a delivery: what each event does to its state, its jobs and the charging records.
+
+All three change in one transaction, and an event that has happened before changes nothing. That is
+why retries and crashes give one charge and one report.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from store import charging, terms
+from store.charging import Charge
+from store.database import Row, Transaction
+from store.terms import DELIVERY_REPORT, HANDSET, READ_REPORT, SEND, WAITING, Timing
+
+
+@dataclass(slots=True)
+class Entry:
+    token: str
+    state: str
+    notifications: int
+    retrieved: int
+    answered: int
+    acknowledged: int
+    report_allowed: int
+    settled_at: float | None
+    read_status: str | None
+    read_at: float | None
+    recipient: str
+    route: str
+    message_id: str
+    origin: str
+    sender: str
+    size: int
+    recipients: int
+    delivery_report: int
+    read_report: int
+
+
+_SELECT = """
+    SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
+        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.recipient, d.route,
+        m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
+    FROM deliveries d JOIN messages m ON m.id = d.message_id
+    WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
+_UPDATE = """
+    UPDATE deliveries SET state = $2, notifications = $3, retrieved = $4, answered = $5,
+        acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10
+    WHERE token = $1"""
+_COUNT_DOWN = """
+    UPDATE messages SET waiting = waiting - $2,
+        review_at = CASE WHEN waiting = $2 AND review_at > $3 THEN $3 ELSE review_at END
+    WHERE id = $1"""
+ADD_JOB = "INSERT INTO jobs (token, kind, queue, due) VALUES ($1, $2, $3, $4)"
+_MOVE_JOB = "UPDATE jobs SET due = $3, failures = $4, agent = NULL WHERE token = $1 AND kind = $2"
+_HURRY_JOB = """
+    UPDATE jobs SET due = $3 WHERE token = $1 AND kind = $2 AND agent IS NULL AND failures = 0"""
+_DROP_JOB = "DELETE FROM jobs WHERE token = $1 AND kind = $2"
+
+
+class Ledger:
+    """Some deliveries, locked and in memory until `save`."""
+
+    def __init__(self, transaction: Transaction, timing: Timing, rows: Iterable[Row]) -> None:
+        self.entries = {row[0]: Entry(*row) for row in rows}
+        self._transaction = transaction
+        self._timing = timing
+        self._charges: list[Charge] = []
+        self._settled: Counter[str] = Counter()
+        self._latest = 0.0
+        self._jobs: dict[str, list[Row]] = {
+            ADD_JOB: [],
+            _MOVE_JOB: [],
+            _HURRY_JOB: [],
+            _DROP_JOB: [],
+        }
+
+    @classmethod
+    async def open(cls, transaction: Transaction, timing: Timing, tokens: list[str]) -> "Ledger":
+        return cls(transaction, timing, await transaction.run(_SELECT, tokens))
+
+    def retrieved(self, entry: Entry, at: float) -> None:
+        if not entry.retrieved:
+            entry.retrieved = 1
+            self._charge(entry, at, "R1Rt")
+        # The report waits a little, because the acknowledgement may forbid it.
+        self.settle(entry, at, terms.RETRIEVED, report_delay=self._timing.report_delay)
+
+    def answered(
+        self, entry: Entry, at: float, status: str, report_allowed: bool, to_notification: bool
+    ) -> None:
+        """The handset has sent m-notifyresp-ind or m-acknowledge-ind."""
+        entry.report_allowed &= report_allowed
+        if to_notification and not entry.answered:
+            entry.answered = 1
+            self._charge(entry, at, "R1NRs", status)
+        elif not to_notification and not entry.acknowledged:
+            entry.acknowledged = 1
+            self._charge(entry, at, "R1A")
+        if status == terms.RETRIEVED and entry.state in WAITING:
+            self.retrieved(entry, at)
+        elif status in (terms.REJECTED, terms.UNRECOGNISED):
+            self.settle(entry, at, status)
+        elif status == terms.DEFERRED and entry.state in WAITING:
+            entry.state = status
+            self._jobs[_DROP_JOB].append((entry.token, SEND))
+        if entry.delivery_report and entry.state == terms.RETRIEVED:
+            if entry.report_allowed:
+                self._jobs[_HURRY_JOB].append((entry.token, DELIVERY_REPORT, self._due(entry, at)))
+                self._transaction.wake(entry.origin, at)
+            else:
+                self._jobs[_DROP_JOB].append((entry.token, DELIVERY_REPORT))
+
+    def read(self, entry: Entry, at: float, status: str, relay: bool) -> None:
+        if entry.read_status is None:
+            entry.read_status, entry.read_at = status, at
+            self._charge(entry, at, "R1RR", status)
+            if entry.read_report and relay:
+                self._report(entry, READ_REPORT, self._due(entry, at))
+
+    def settle(self, entry: Entry, at: float, state: str, report_delay: float = 0) -> bool:
+        """Give a delivery its final state, unless it has one."""
+        if entry.state not in WAITING:
+            return False
+        entry.state, entry.settled_at = state, at
+        self._settled[entry.message_id] += 1
+        self._latest = max(self._latest, at)
+        self._jobs[_DROP_JOB].append((entry.token, SEND))
+        if entry.delivery_report and entry.report_allowed and state != terms.CANCELLED:
+            due = at + report_delay if report_delay else self._due(entry, at)
+            self._report(entry, DELIVERY_REPORT, due)
+        return True
+
+    def sent(self, entry: Entry, at: float, kind: str) -> None:
+        """A job's destination has taken it."""
+        route = entry.route if kind == SEND else entry.origin
+        if kind != SEND or not entry.notifications:
+            for record in charging.SENT[route.partition(":")[0], kind]:
+                self._charge(entry, at, record)
+        if kind != SEND:
+            self.drop(entry, kind)
+            return
+        entry.notifications += 1
+        if route != HANDSET:
+            self.settle(entry, at, terms.RETRIEVED)
+        elif entry.state in (terms.PENDING, terms.NOTIFIED):
+            entry.state = terms.NOTIFIED
+            if delay := self._timing.renotify[entry.notifications - 1 : entry.notifications]:
+                self.postpone(entry, SEND, at + delay[0], failures=0)
+            else:
+                self.drop(entry, SEND)
+
+    def postpone(self, entry: Entry, kind: str, due: float, failures: int) -> None:
+        self._jobs[_MOVE_JOB].append((entry.token, kind, due, failures))
+        self._transaction.wake(entry.route if kind == SEND else entry.origin, due)
+
+    def drop(self, entry: Entry, kind: str) -> None:
+        self._jobs[_DROP_JOB].append((entry.token, kind))
+
+    async def save(self) -> None:
+        many = self._transaction.many
+        await many(_UPDATE, [_changeable(entry) for entry in self.entries.values()])
+        for statement, rows in self._jobs.items():
+            await many(statement, rows)
+        await charging.write(self._transaction, self._charges)
+        drop_at = self._latest + self._timing.grace
+        await many(_COUNT_DOWN, [(*count, drop_at) for count in sorted(self._settled.items())])
+
+    def _report(self, entry: Entry, kind: str, due: float) -> None:
+        self._jobs[ADD_JOB].append((entry.token, kind, entry.origin, due))
+        self._transaction.wake(entry.origin, due)
+
+    @staticmethod
+    def _due(entry: Entry, at: float) -> float:
+        return at if entry.recipients > terms.BROADCAST else at - terms.HEAD_START
+
+    def _charge(self, e: Entry, at: float, record: str, status: str = "") -> None:
+        self._charges.append(
+            Charge(at, record, e.message_id, e.origin, e.sender, e.recipient, e.size, status)
+        )
+
+
+def _changeable(e: Entry) -> Row:
+    return (
+        *(e.token, e.state, e.notifications, e.retrieved, e.answered, e.acknowledged),
+        *(e.report_allowed, e.settled_at, e.read_status, e.read_at),
+    )

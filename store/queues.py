@@ -1,0 +1,100 @@
+"""The queues of what must leave the relay: one for each route."""
+
+import math
+from typing import NamedTuple
+
+from store import terms
+from store.clock import Clock
+from store.database import Database, Transaction
+from store.deliveries import Deliveries, Event
+from store.ledger import Entry, Ledger
+
+_LEASE = 600.0
+"""A claim lapses after this long even if its agent lives, in case that agent is frozen."""
+_CLAIM_LINGER = 0.002
+
+
+class Job(NamedTuple):
+    token: str
+    kind: str
+    failures: int
+    recipient: str
+    state: str
+    settled_at: float | None
+    read_status: str | None
+    read_at: float | None
+    message_id: str
+    size: int
+    expires_at: float
+    mms_version: int
+    headers: str
+
+
+class Claimed(NamedTuple):
+    jobs: list[Job]
+    next_due: float
+
+
+_DUE = """
+    SELECT j.token, j.kind, j.failures, d.recipient, d.state, d.settled_at, d.read_status,
+        d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers
+    FROM (SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
+            FOR UPDATE SKIP LOCKED) j
+        JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
+    ORDER BY j.due"""
+_TAKE = "UPDATE jobs SET due = $3, agent = $4 WHERE token = $1 AND kind = $2"
+
+
+class Queues:
+    def __init__(self, database: Database, clock: Clock, deliveries: Deliveries) -> None:
+        self._database = database
+        self._clock = clock
+        self._deliveries = deliveries
+
+    async def claim(self, queue: str, most: int) -> Claimed:
+        return await self._database.write(self._claim, (queue, most), _CLAIM_LINGER)
+
+    async def _claim(self, transaction: Transaction, asks: list[tuple[str, int]]) -> list[Claimed]:
+        now, results = self._clock.now(), []
+        for queue, most in asks:
+            jobs = [Job._make(row) for row in await transaction.run(_DUE, queue, now, most)]
+            lease = (now + _LEASE, self._database.agent)
+            await transaction.many(_TAKE, [(job.token, job.kind, *lease) for job in jobs])
+            ((due,),) = await transaction.run("SELECT min(due) FROM jobs WHERE queue = $1", queue)
+            results.append(Claimed(jobs, math.inf if due is None else due))
+        return results
+
+    def sent(self, job: Job) -> None:
+        self._deliveries.note(Event(job.token, self._clock.now(), Ledger.sent, (job.kind,)))
+
+    def postpone(self, job: Job, due: float, *, failed: bool) -> None:
+        self._deliveries.note(Event(job.token, due, _postpone, (job.kind, job.failures + failed)))
+
+    def abandon(self, job: Job, state: str = terms.UNREACHABLE) -> None:
+        """The job can never succeed. If it was to send the message, the sender is told."""
+        self._deliveries.note(Event(job.token, self._clock.now(), _abandon, (job.kind, state)))
+
+    async def take_over(self) -> None:
+        """Put back the jobs that were claimed by agents which have died."""
+        rows = await self._database.read("SELECT DISTINCT agent FROM jobs WHERE agent IS NOT NULL")
+        agents = [agent for (agent,) in rows]
+        if dead := set(agents) - await self._database.living(agents):
+            await self._database.transact(lambda transaction: self._release(transaction, dead))
+
+    async def _release(self, transaction: Transaction, agents: set[str]) -> None:
+        due = self._clock.now() - terms.HEAD_START
+        sql = "UPDATE jobs SET agent = NULL, due = $2 WHERE agent = $1 RETURNING queue"
+        for agent in agents:
+            for (queue,) in await transaction.run(sql, agent, due):
+                transaction.wake(queue, due)
+
+
+def _postpone(ledger: Ledger, entry: Entry, due: float, kind: str, failures: int) -> None:
+    ledger.postpone(entry, kind, due, failures)
+
+
+def _abandon(ledger: Ledger, entry: Entry, at: float, kind: str, state: str) -> None:
+    ledger.drop(entry, kind)
+    # A handset that has had one notification may still fetch.
+    if kind == terms.SEND and (entry.state == terms.PENDING or state == terms.EXPIRED):
+        ledger.settle(entry, at, state)

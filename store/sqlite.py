@@ -1,0 +1,180 @@
+"""The store on SQLite, in WAL mode, with every commit synced.
+
+Short statements run on the event loop: they touch a few cached pages, and handing each to a thread
+costs more than the statement. Whatever syncs, waits for a lock or handles many rows runs in one.
+"""
+
+import asyncio
+import fcntl
+import json
+import re
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from store.database import Database, Result, Row, StoreError, Transaction
+
+_MANY_ROWS = 256
+_LOCK_WAIT_MS = 20_000
+_DIALECT = (
+    (r"= ANY\((\$\d+)\)", r"IN (SELECT value FROM json_each(\1))"),
+    (r"FOR UPDATE( OF \w+)?( SKIP LOCKED)?", ""),  # a writer has the whole file
+    (r"\$(\d+)", r"?\1"),
+    (r"BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT"),
+    (r"\bBYTEA\b", "BLOB"),
+    (r' COLLATE "C"', ""),
+    (r"/\* (WITHOUT ROWID) \*/", r"\1"),
+)
+_SETTINGS = """
+    PRAGMA auto_vacuum = INCREMENTAL;
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA fullfsync = ON;
+    PRAGMA secure_delete = FAST;
+    PRAGMA cache_spill = OFF;
+    PRAGMA cache_size = -16000;
+    PRAGMA wal_autocheckpoint = 4000;
+    PRAGMA journal_size_limit = 33554432;
+"""
+
+
+@cache
+def _translate(sql: str) -> str:
+    for pattern, replacement in _DIALECT:
+        sql = re.sub(pattern, replacement, sql)
+    return sql
+
+
+def _store_error(error: sqlite3.Error) -> Exception:
+    """Faults of the database, as opposed to those of one statement."""
+    if isinstance(error, sqlite3.OperationalError) or type(error) is sqlite3.DatabaseError:
+        return StoreError(str(error))
+    return error
+
+
+class _Connection:
+    def __init__(self, path: Path) -> None:
+        self.raw = sqlite3.connect(
+            path, timeout=_LOCK_WAIT_MS / 1000, isolation_level=None, check_same_thread=False
+        )
+        self._thread = ThreadPoolExecutor(1, "sqlite")
+
+    def run(self, sql: str, values: Sequence[object] = ()) -> list[Row]:
+        if "= ANY(" in sql:
+            values = [json.dumps(value) if type(value) is list else value for value in values]
+        try:
+            return self.raw.execute(_translate(sql), values).fetchall()
+        except sqlite3.Error as error:
+            raise _store_error(error) from error
+
+    def many(self, sql: str, rows: Sequence[Row]) -> None:
+        try:
+            self.raw.executemany(_translate(sql), rows)
+        except sqlite3.Error as error:
+            raise _store_error(error) from error
+
+    def in_thread(self, call: Callable[..., Result], *arguments: Any) -> "asyncio.Future[Result]":
+        return asyncio.get_running_loop().run_in_executor(self._thread, call, *arguments)
+
+    async def close(self) -> None:
+        await self.in_thread(self.raw.close)
+        self._thread.shutdown()
+
+
+class _Transaction(Transaction):
+    def __init__(self, connection: _Connection) -> None:
+        super().__init__()
+        self._connection = connection
+
+    async def run(self, sql: str, *values: object) -> Sequence[Row]:
+        if self.heavy:
+            return await self._connection.in_thread(self._connection.run, sql, values)
+        return self._connection.run(sql, values)
+
+    async def many(self, sql: str, rows: Sequence[Row]) -> None:
+        if rows and (self.heavy or len(rows) > _MANY_ROWS):
+            await self._connection.in_thread(self._connection.many, sql, rows)
+        elif rows:
+            self._connection.many(sql, rows)
+
+
+class Sqlite(Database):
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._locks = path.with_name(path.name + "-agents")
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not path.exists():
+                path.touch(mode=0o600)
+            self._locks.mkdir(exist_ok=True)
+            # The system drops this lock when the process dies, which is how the others can tell.
+            self._alive = (self._locks / self.agent).open("w")
+            fcntl.flock(self._alive, fcntl.LOCK_EX)
+            self._writing = _Connection(path)
+            self._writing.raw.executescript(_SETTINGS + "PRAGMA busy_timeout = 0;")
+            self._quick, self._slow = _Connection(path), _Connection(path)
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"{path} cannot be opened: {error}") from error
+
+    async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]:
+        if heavy:
+            return await self._slow.in_thread(self._slow.run, sql, values)
+        return self._quick.run(sql, values)
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Transaction]:
+        connection = self._writing
+        try:
+            connection.run("BEGIN IMMEDIATE")
+        except StoreError:
+            await connection.in_thread(self._begin_after_other_writers)
+        try:
+            yield _Transaction(connection)
+            await connection.in_thread(connection.run, "COMMIT")
+        except BaseException:
+            await connection.in_thread(connection.raw.rollback)
+            raise
+
+    def _begin_after_other_writers(self) -> None:
+        self._writing.run(f"PRAGMA busy_timeout = {_LOCK_WAIT_MS}")
+        try:
+            self._writing.run("BEGIN IMMEDIATE")
+        finally:
+            self._writing.run("PRAGMA busy_timeout = 0")
+
+    async def living(self, agents: list[str]) -> set[str]:
+        living = set()
+        for path in self._locks.iterdir():
+            try:
+                with path.open() as lock:
+                    fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                if path.name in agents:
+                    path.unlink()
+            except BlockingIOError:
+                living.add(path.name)
+            except FileNotFoundError:
+                continue
+        return living.intersection(agents)
+
+    async def reclaim_space(self) -> None:
+        async def give_back(transaction: Transaction) -> None:
+            await self._writing.in_thread(self._vacuum, pages)
+
+        # Some free pages stay for the next messages; the rest go in slices, between other writes.
+        while (pages := min(self._quick.run("PRAGMA freelist_count")[0][0] - 1024, 2048)) > 0:
+            await self.transact(give_back)
+
+    def _vacuum(self, pages: int) -> None:
+        # Python steps this pragma once, and each step frees one page.
+        for _ in range(pages):
+            self._writing.run("PRAGMA incremental_vacuum(1)")
+
+    async def disconnect(self) -> None:
+        for connection in (self._quick, self._slow, self._writing):
+            await connection.close()
+        (self._locks / self.agent).unlink(missing_ok=True)
+        self._alive.close()

@@ -1,0 +1,36 @@
+"""The store's parts, over one database."""
+
+from store import schema
+from store.clock import Clock
+from store.database import Database
+from store.deliveries import Deliveries
+from store.messages import Messages
+from store.outbox import Outbox
+from store.queues import Queues
+from store.subscribers import Subscribers
+from store.sweep import Sweeper
+from store.terms import Timing
+
+
+class Store:
+    def __init__(
+        self, database: Database, clock: Clock, timing: Timing, *, admit_unknown: bool = True
+    ) -> None:
+        self.database = database
+        self.deliveries = Deliveries(database, clock, timing)
+        self.messages = Messages(database, clock, self.deliveries)
+        self.queues = Queues(database, clock, self.deliveries)
+        self.sweeper = Sweeper(database, clock, timing, self.deliveries)
+        self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
+        self.outbox = Outbox(database, clock)
+
+    async def __aenter__(self) -> "Store":
+        try:
+            await schema.migrate(self.database)
+        except BaseException:
+            await self.database.close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.database.close()

@@ -1,0 +1,46 @@
+"""The built-in directory of subscribers."""
+
+from collections.abc import Iterable, Sequence
+
+from store.database import Database, Transaction
+
+ACTIVE, BARRED = "active", "barred"
+
+
+class Subscribers:
+    def __init__(self, database: Database, *, admit_unknown: bool) -> None:
+        self._database = database
+        self._admit_unknown = admit_unknown
+
+    def objection(self, state: str | None) -> str | None:
+        """Why a subscriber in this state (None: not registered) is not served, if so."""
+        if state is None:
+            return None if self._admit_unknown else "not registered"
+        return None if state == ACTIVE else state
+
+    async def objections(self, numbers: Sequence[str]) -> dict[str, str]:
+        """Those of the numbers that are not served, each with the reason."""
+        if len(numbers) == 1:
+            sql = "SELECT number, state FROM subscribers WHERE number = $1"
+            rows = await self._database.read(sql, numbers[0])
+        else:
+            sql = "SELECT number, state FROM subscribers WHERE number = ANY($1)"
+            rows = await self._database.read(sql, list(numbers), heavy=len(numbers) > 100)
+        states = {row[0]: row[1] for row in rows}
+        doubtful = states if self._admit_unknown else numbers
+        return {n: reason for n in doubtful if (reason := self.objection(states.get(n)))}
+
+    async def set_state(self, numbers: Iterable[str], state: str) -> None:
+        async def save(transaction: Transaction) -> None:
+            await transaction.many(
+                "INSERT INTO subscribers (number, state) VALUES ($1, $2)"
+                " ON CONFLICT (number) DO UPDATE SET state = $2",
+                rows,
+            )
+
+        rows = [(number, state) for number in numbers]
+        await self._database.transact(save)
+
+    async def listing(self) -> list[tuple[str, str]]:
+        sql = "SELECT number, state FROM subscribers ORDER BY number"
+        return [(row[0], row[1]) for row in await self._database.read(sql, heavy=True)]

@@ -1,0 +1,85 @@
+"""The end of a message: first its content goes, and later the record of it."""
+
+from functools import partial
+
+from store import charging, terms
+from store.charging import Charge
+from store.clock import Clock
+from store.database import Database, Row, Transaction
+from store.deliveries import Deliveries
+from store.messages import WAITING_TOKENS
+from store.terms import Timing
+
+_SLICE = 64
+_OUTBOX_AGE = 7 * 86_400
+
+
+class Sweeper:
+    def __init__(
+        self, database: Database, clock: Clock, timing: Timing, deliveries: Deliveries
+    ) -> None:
+        self._database = database
+        self._clock = clock
+        self._timing = timing
+        self._deliveries = deliveries
+
+    async def sweep(self) -> None:
+        """Work in slices, so that other writes get their turn."""
+        now = self._clock.now()
+        due = "SELECT id FROM messages WHERE review_at <= $1 ORDER BY review_at LIMIT $2"
+        swept = False
+        while rows := await self._database.read(due, now, _SLICE):
+            swept = True
+            await self._database.transact(partial(self._review, ids=[row[0] for row in rows]))
+        old = now - _OUTBOX_AGE
+        if await self._database.read("SELECT 1 FROM outbox WHERE at < $1 LIMIT 1", old):
+            await self._database.transact(partial(self._empty_outbox, before=old))
+        if swept:
+            await self._database.reclaim_space()
+
+    async def _review(self, transaction: Transaction, ids: list[str]) -> None:
+        transaction.heavy = True
+        unfinished = "SELECT id FROM messages WHERE id = ANY($1) AND waiting > 0"
+        tokens = [
+            token
+            for (message_id,) in await transaction.run(unfinished, ids)
+            for (token,) in await transaction.run(WAITING_TOKENS, message_id)
+        ]
+        await self._deliveries.settle_all(transaction, tokens, terms.EXPIRED)
+        # Another agent's sweep may have come first, so look again under the lock.
+        rows = await transaction.run(
+            "SELECT id, origin, sender, size, has_content FROM messages"
+            " WHERE id = ANY($1) AND review_at <= $2 ORDER BY id FOR UPDATE",
+            ids,
+            self._clock.now(),
+        )
+        if with_content := [row for row in rows if row[4]]:
+            await self._drop_content(transaction, with_content)
+        if without := [row[0] for row in rows if not row[4]]:
+            await self._forget(transaction, without)
+
+    async def _drop_content(self, transaction: Transaction, rows: list[Row]) -> None:
+        ids, now = [row[0] for row in rows], self._clock.now()
+        await transaction.run("DELETE FROM contents WHERE message_id = ANY($1)", ids)
+        await transaction.run(
+            "UPDATE messages SET has_content = 0, review_at = $2 WHERE id = ANY($1)",
+            ids,
+            now + self._timing.keep_records,
+        )
+        deleted = [Charge(now, "OMD", row[0], row[1], row[2], size=row[3]) for row in rows]
+        await charging.write(transaction, deleted)
+
+    @staticmethod
+    async def _forget(transaction: Transaction, ids: list[str]) -> None:
+        await transaction.run(
+            "DELETE FROM jobs WHERE token IN"
+            " (SELECT token FROM deliveries WHERE message_id = ANY($1))",
+            ids,
+        )
+        await transaction.run("DELETE FROM deliveries WHERE message_id = ANY($1)", ids)
+        await transaction.run("DELETE FROM messages WHERE id = ANY($1)", ids)
+
+    @staticmethod
+    async def _empty_outbox(transaction: Transaction, before: float) -> None:
+        transaction.heavy = True
+        await transaction.run("DELETE FROM outbox WHERE at < $1", before)

@@ -1,0 +1,42 @@
+"""The words that the store's tables use."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+HANDSET = "handset"
+"""The route to this relay's own subscribers. A route is also the name of its queue."""
+
+
+def vasp_route(vasp_id: str) -> str:
+    return f"vasp:{vasp_id}"
+
+
+class Interface(IntEnum):
+    MM1 = 1
+    MM3 = 3
+    MM4 = 4
+    MM7 = 7
+
+
+# A delivery's states. The final ones, but for CANCELLED, are also the statuses of its report.
+PENDING, NOTIFIED, DEFERRED = WAITING = ("pending", "notified", "deferred")
+RETRIEVED, FORWARDED, REJECTED, UNRECOGNISED = "retrieved", "forwarded", "rejected", "unrecognised"
+EXPIRED, CANCELLED, UNREACHABLE = "expired", "cancelled", "unreachable"
+
+# The kinds of job. To send to a handset is to notify it.
+SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
+
+HEAD_START = 86_400.0
+"""Small messages and their reports are back-dated by this much, to overtake any broadcast."""
+BROADCAST = 100
+"""More recipients than this make a broadcast."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In seconds."""
+
+    grace: float = 3600
+    keep_records: float = 30 * 86_400
+    renotify: tuple[float, ...] = (600, 3600, 6 * 3600, 86_400)
+    report_delay: float = 5
