@@ -8,7 +8,8 @@ import phonenumbers
 
 _E164 = re.compile(r"\+[1-9][0-9]{5,14}")
 _DIALLED = re.compile(r"\+?[0-9]+")
-_PUNCTUATION = re.compile(r"[\s().\-\u2010-\u2015\u202a-\u202e]")
+_PUNCTUATION = re.compile(r"[\s().\-\u200b-\u2015\u202a-\u202e\u2066-\u2069]")
+_TRUNK_ZERO = re.compile(r"(\+[0-9]{1,3})\s*\(0\)")  # as in +44 (0)20: dialled only at home
 _TYPE = re.compile(r"/TYPE=(\w+)(@[\w.-]+)?$", re.IGNORECASE)
 _MAILBOX = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]{1,64}@[\w-]+(\.[\w-]+)*", re.ASCII)
 _SHORT_CODE = re.compile(r"[*#]?[A-Za-z0-9*#]{1,20}")
@@ -56,7 +57,7 @@ class Numbering:
         if is_mailbox(address):
             user, _, domain = address.rpartition("@")
             return f"{user}@{domain.lower()}" if _MAILBOX.fullmatch(address) else None
-        dialled = _PUNCTUATION.sub("", address.removeprefix("tel:"))
+        dialled = _PUNCTUATION.sub("", _TRUNK_ZERO.sub(r"\1", address.removeprefix("tel:")))
         if _DIALLED.fullmatch(dialled):
             return self._number(dialled)
         return address if _SHORT_CODE.fullmatch(address) else None
@@ -66,10 +67,22 @@ class Numbering:
             return dialled.lstrip("+")
         if dialled.startswith("+"):
             return dialled if is_number(dialled) else None
+        national = self._parse(dialled)
+        if national and national != "+" + dialled and self._has_own_country_code(dialled):
+            return "+" + dialled
+        if national and self.is_local(national):
+            return national
         # Gateways and VASPs also write the country code with no plus sign.
-        readings = [number for number in map(self._parse, (dialled, "+" + dialled)) if number]
-        readings.sort(key=lambda number: not self.is_local(number))
-        return readings[0] if readings else dialled if len(dialled) <= _LONGEST_CODE else None
+        international = self._parse("+" + dialled)
+        if international and self.is_local(international):
+            return international
+        return national or international or (dialled if len(dialled) <= _LONGEST_CODE else None)
+
+    def _has_own_country_code(self, dialled: str) -> bool:
+        """Where lengths vary, as in Germany, such a number would also pass as a national one."""
+        code = str(phonenumbers.country_code_for_region(self.country))
+        number = self._parse("+" + dialled) if dialled.startswith(code) else None
+        return number == "+" + dialled and phonenumbers.is_valid_number(phonenumbers.parse(number))
 
     def _parse(self, dialled: str) -> str | None:
         """The E.164 form if the length suits the country, or the number is one of ours."""

@@ -98,6 +98,18 @@ class Limits:
             raise Refusal(Problem.CONTENT_REFUSED, reason)
 
 
+class Budget:
+    """Counts one message's entities as they are met, across every kind of multipart in it."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self._entities = 0
+
+    def spend(self, entities: int) -> None:
+        self._entities += entities
+        self.limits.check_parts(self._entities // 2)  # each part may have a multipart around it
+
+
 def bare_id(content_id: str) -> str:
     return content_id.strip().removeprefix("<").removesuffix(">").strip()
 

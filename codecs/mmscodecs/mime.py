@@ -17,13 +17,19 @@ from hashlib import sha256
 
 from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.message import PLAIN_TEXT, SMIL, Limits, Part, bare_id, presentation_first
+from mmscodecs.message import PLAIN_TEXT, SMIL, Budget, Limits, Part, bare_id, presentation_first
 from mmscodecs.wsp_types import clean_type, other_parameters
 
 _HEAD_END = re.compile(rb"(?:\A|\n)\r?\n")
 _FOLD = re.compile(rb"\r?\n(?=[ \t])")
 _LONGEST_HEAD = 128 * 1024
-_LONGEST_VALUE = 2048
+_PADDING = re.compile(rb"=+")
+_BASE64 = re.compile(rb"[A-Za-z0-9+/=\r\n]*")
+_WORD = r"=\?[^?\s]+\?[bBqQ]\?[ ->@-~]*\?="
+_WORDS = re.compile(rf"{_WORD}(?:\s*{_WORD})*", re.ASCII)
+_MOST_HEADERS = 500
+_MOST_SEMICOLONS = 100
+_LONGEST_VALUE = 4096
 _LONGEST_LABEL = 255
 
 
@@ -51,7 +57,7 @@ class Entity:
         encoding = self.headers.get("content-transfer-encoding", "").lower()
         try:
             if encoding == "base64":
-                return binascii.a2b_base64(self.body + b"==")
+                return from_base64(self.body)
         except binascii.Error as error:
             raise damaged(f"a part's base64 is damaged: {error}") from None
         return binascii.a2b_qp(self.body) if encoding == "quoted-printable" else self.body
@@ -67,13 +73,22 @@ class Entity:
         return entities
 
 
+def from_base64(data: bytes) -> bytes:
+    """Raises binascii.Error. Some senders pad each chunk; the library stops at the first."""
+    chunks = _PADDING.split(data) if b"=" in data[:-8] and _BASE64.fullmatch(data) else [data]
+    return b"".join(binascii.a2b_base64(chunk + b"==") for chunk in chunks)
+
+
 def parse(data: bytes) -> Entity:
     blank = _HEAD_END.search(data, 0, _LONGEST_HEAD)
     if blank is None and len(data) > _LONGEST_HEAD:
         raise damaged(f"no end of headers within {_LONGEST_HEAD} bytes")
     head, body = (data[: blank.start()], data[blank.end() :]) if blank else (data, b"")
     values: dict[str, list[str]] = {}
-    for line in _FOLD.sub(b"", head).split(b"\n"):
+    lines = _FOLD.sub(b"", head).split(b"\n", _MOST_HEADERS)
+    if len(lines) > _MOST_HEADERS:
+        raise damaged(f"more than {_MOST_HEADERS} header fields")
+    for line in lines:
         name, colon, value = text.decode(line).partition(":")
         if colon:
             values.setdefault(name.strip().lower(), []).append(text.one_line(value.strip()))
@@ -88,6 +103,8 @@ def entity(content_type: str, body: bytes, headers: dict[str, str] | None = None
 def _parameters(value: str) -> dict[str, str]:
     if ";" not in value:
         return {}
+    if value.count(";") > _MOST_SEMICOLONS:
+        raise damaged(f"too many parameters in {excerpt(value)}")
     holder = email_message.Message()
     holder["value"] = text.one_line(value[:_LONGEST_VALUE])
     try:
@@ -106,14 +123,17 @@ def _parameter_text(value: str | tuple[str | None, str | None, str]) -> str:
 
 def decode_words(value: str) -> str:
     """A header's text, with RFC 2047's encoded words decoded."""
-    value = value[:_LONGEST_VALUE]
-    if "=?" in value:
-        with suppress(email_errors.HeaderParseError, UnicodeError):
-            value = "".join(
-                word if isinstance(word, str) else text.decode(word, charset or "")
-                for word, charset in email_header.decode_header(value)
-            )
-    return text.one_line(value)
+    return text.one_line(_WORDS.sub(_decode_run, value[:_LONGEST_VALUE]))
+
+
+def _decode_run(words: re.Match[str]) -> str:
+    """Only encoded words go to the library, which mangles raw non-ASCII text beside them."""
+    with suppress(email_errors.HeaderParseError, UnicodeError):
+        return "".join(
+            word if isinstance(word, str) else text.decode(word, (charset or "").partition("*")[0])
+            for word, charset in email_header.decode_header(words[0])
+        )
+    return words[0]
 
 
 def _sections(body: bytes, boundary: str) -> Iterator[bytes]:
@@ -135,25 +155,24 @@ def _sections(body: bytes, boundary: str) -> Iterator[bytes]:
 
 def leaves(entities: Iterable[Entity], limits: Limits) -> tuple[Part, ...]:
     """The parts of a message, with nested multiparts flattened."""
-    visited = 0
-
-    def walk(node: Entity, depth: int) -> list[Part]:
-        nonlocal visited
-        visited += 1
-        limits.check_parts(visited // 2)
-        if not node.is_multipart:
-            return [_part(node)]
-        limits.check_nesting(depth)
-        children = [walk(child, depth + 1) for child in node.children(limits)]
-        if node.content_type == "multipart/alternative":
-            return _best_alternative(children)
-        found = [part for child in children for part in child]
-        return presentation_first(found, node.parameters.get("start", ""))
-
-    parts = tuple(part for node in entities for part in walk(node, 1))
+    budget = Budget(limits)
+    parts = tuple(part for node in entities for part in flatten(node, budget, depth=1))
     limits.check_parts(len(parts))
     limits.check_size(sum(len(part.data) for part in parts))
     return parts
+
+
+def flatten(node: Entity, budget: Budget, depth: int) -> list[Part]:
+    if not node.is_multipart:
+        return [_part(node)]
+    budget.limits.check_nesting(depth)
+    entities = node.children(budget.limits)
+    budget.spend(len(entities))
+    children = [flatten(child, budget, depth + 1) for child in entities]
+    if node.content_type == "multipart/alternative":
+        return _best_alternative(children)
+    found = [part for child in children for part in child]
+    return presentation_first(found, node.parameters.get("start", ""))
 
 
 def _best_alternative(alternatives: list[list[Part]]) -> list[Part]:
@@ -181,9 +200,10 @@ def _part(node: Entity) -> Part:
 
 
 def write_part(part: Part, *, base64: bool) -> bytes:
-    named = [("charset", part.charset), ("name", part.name), *part.parameters]
+    named = [("charset", part.charset), ("name", part.name)]
+    named += other_parameters(dict(part.parameters))
     lines = [
-        f"Content-Type: {_with_parameters(part.content_type, named)}",
+        f"Content-Type: {_with_parameters(clean_type(part.content_type), named)}",
         f"Content-Transfer-Encoding: {'base64' if base64 else 'binary'}",
     ]
     if part.content_id:
@@ -222,7 +242,8 @@ def write_multipart(
 def _with_parameters(value: str, parameters: Iterable[tuple[str, str]]) -> str:
     for name, raw in parameters:
         clean = text.one_line(raw)
-        if not clean.isascii():
+        # Common parsers lose their place at a backslash or a semicolon within quotes.
+        if not clean.isascii() or "\\" in clean or ";" in clean:
             value += f"; {name}*={email_utils.encode_rfc2231(clean, 'utf-8')}"
         elif clean:
             value += f'; {name}="{email_utils.quote(clean)}"'

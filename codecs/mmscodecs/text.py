@@ -56,6 +56,15 @@ def codec_for(charset: str) -> str | None:
     return None if name in _NOT_CHARSETS else _REALLY.get(name, name)
 
 
+def mib_for(charset: str) -> int | None:
+    """The number of a character set, under any of its labels."""
+    codec = codec_for(charset)
+    return MIB.get(charset) or next((n for name, n in _BY_CODEC if name == codec), None)
+
+
+_BY_CODEC = [(codec_for(name), number) for number, name in BY_MIB.items() if number != 3]
+
+
 def marked_codec(data: bytes) -> str | None:
     """The codec that a byte-order mark calls for."""
     return next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
@@ -67,8 +76,7 @@ def decode(data: bytes, charset: str = "") -> str:
     if codec is None:
         codec = codec_for(charset) or "utf-8"
         if codec == "utf-16":
-            little_endian = data[1::2].count(0) > data[::2].count(0)
-            codec = "utf-16-le" if little_endian else "utf-16-be"
+            codec = "utf-16-le" if _little_endian(data) else "utf-16-be"
     try:
         text = data.decode(codec)
     except UnicodeError:
@@ -76,6 +84,14 @@ def decode(data: bytes, charset: str = "") -> str:
         guess = unlabelled or charset in ("us-ascii", "ascii")
         text = data.decode("cp1252" if guess else codec, "replace")
     return text if text.isascii() else _SURROGATES.sub("\ufffd", text)
+
+
+def _little_endian(data: bytes) -> bool:
+    """Whether swapped bytes give spaces or mostly Latin. Common Chinese characters end in 00."""
+    swapped = data.decode("utf-16-le", "replace").rstrip("\0")
+    high = data[1 : 2 * len(swapped) : 2]
+    mostly_latin = high.count(0) > max(1, len(high) // 2)
+    return mostly_latin or (" " in swapped and high.count(0) > data[: 2 * len(high) : 2].count(0))
 
 
 def one_line(text: str) -> str:
@@ -97,7 +113,9 @@ def xml_as_utf8(data: bytes, charset: str = "") -> bytes:
     labels = [label for label in (declared and declared[1].decode(), charset) if label]
     unmarked_utf16 = {b"<\x00": "utf-16-le", b"\x00<": "utf-16-be"}.get(data[:2])
     certain = marked_codec(data) or unmarked_utf16
-    for codec in [certain] if certain else ["utf-8", *map(codec_for, labels)]:
+    labelled = [codec_for(label) for label in labels]
+    escaped = b"\x1b" in data  # ISO-2022 is the exception: seven bits, with escapes that XML bars
+    for codec in [certain] if certain else labelled if escaped and labels else ["utf-8", *labelled]:
         try:
             text = data.decode(codec or "utf-8")
             declaration = _XML_DECLARATION.match(text)

@@ -7,7 +7,7 @@ _LENGTH_QUOTE = 0x1F
 _TEXT_QUOTE = 0x7F
 _STRING_QUOTE = 0x22
 _UTF8 = b"\xea"
-_LONGEST_TEXT = 4096
+_LONGEST_TEXT = 8192
 
 
 class Reader:
@@ -83,7 +83,9 @@ class Reader:
     def quoted(self) -> str:
         """Text with or without the opening quote, and with or without a stray closing one."""
         value = self.text()
-        return value[1:].removesuffix('"') if value.startswith('"') else value
+        if not value.startswith('"'):
+            return value
+        return value[1:-1] if value.endswith('"') and value.count('"') == 2 else value[1:]
 
     def encoded_string(self) -> str:
         if not 0 < self.peek() <= _LENGTH_QUOTE:
@@ -91,6 +93,8 @@ class Reader:
         value = self.sized()
         if not value:
             return ""
+        if 0x20 <= value.peek() < 0x80 and value.data.find(0, value.at, value.end) == value.end - 1:
+            return value.text()  # a length, but no charset
         charset = value.charset()
         raw = value.rest()
         if len(raw) > _LONGEST_TEXT:
@@ -138,9 +142,10 @@ def integer(value: int) -> bytes:
 
 
 def sized(value: bytes) -> bytes:
-    # 30 would fit in one byte, but nuntium misreads it there.
-    if len(value) < 30:
-        return bytes([len(value)]) + value
+    return bytes([len(value)]) + value if len(value) <= 30 else _long_sized(value)
+
+
+def _long_sized(value: bytes) -> bytes:
     return bytes([_LENGTH_QUOTE]) + uintvar(len(value)) + value
 
 
@@ -155,4 +160,8 @@ def quoted(value: str) -> bytes:
 
 def encoded_string(value: str) -> bytes:
     """Plain text where ASCII will do, since some handsets read nothing else in some fields."""
-    return text(value) if value.isascii() else sized(_UTF8 + text(value))
+    if value.isascii():
+        return text(value)
+    labelled = _UTF8 + text(value)
+    # 30 would fit in one byte, but nuntium misreads it there.
+    return _long_sized(labelled) if len(labelled) == 30 else sized(labelled)

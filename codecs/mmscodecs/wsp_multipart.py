@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from mmscodecs import mime, wsp, wsp_types
 from mmscodecs.errors import Refusal, corrupt
-from mmscodecs.message import SMIL, Limits, Part, bare_id, presentation_first
+from mmscodecs.message import SMIL, Budget, Limits, Part, bare_id, presentation_first
 from mmscodecs.wsp_types import ALTERNATIVE, MIXED, RELATED, ContentType
 
 _CONTENT_LOCATION = 0x8E
@@ -18,6 +18,7 @@ _MOST_PART_HEADERS = 32
 def read(content_type: ContentType, body: wsp.Reader, limits: Limits) -> tuple[Part, ...]:
     """The body's leaves. Handsets cannot show nested multiparts, so these are flattened."""
     parts = _Flattener(limits).leaves(content_type, {}, body, depth=1)
+    limits.check_parts(len(parts))
     limits.check_size(sum(len(part.data) for part in parts))
     return tuple(parts)
 
@@ -25,7 +26,7 @@ def read(content_type: ContentType, body: wsp.Reader, limits: Limits) -> tuple[P
 class _Flattener:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._entries = 0
+        self._budget = Budget(limits)
 
     def leaves(
         self, content_type: ContentType, headers: dict[str, str], body: wsp.Reader, depth: int
@@ -33,13 +34,13 @@ class _Flattener:
         name, parameters = content_type
         if name.startswith("multipart/") and "boundary" in parameters:
             entity = mime.Entity(name, parameters, {}, body.rest())
-            return list(mime.leaves([entity], self._limits))
+            return mime.flatten(entity, self._budget, depth)
         if not name.startswith(("application/vnd.wap.multipart.", "multipart/")):
             return [_part(content_type, headers, body.rest())]
         self._limits.check_nesting(depth)
         count = body.uintvar()
-        self._entries += count
-        self._limits.check_parts(max(count, self._entries // 2))
+        self._limits.check_parts(count)
+        self._budget.spend(count)
         children = []
         for _ in range(count):
             head_length, data_length = body.uintvar(), body.uintvar()
@@ -49,7 +50,6 @@ class _Flattener:
         if name == ALTERNATIVE and depth > 1:
             del children[1:]
         parts = [part for child in children for part in child]
-        self._limits.check_parts(len(parts))
         return presentation_first(parts, parameters.get("start", ""))
 
 
@@ -79,7 +79,7 @@ def _part(content_type: ContentType, headers: dict[str, str], data: bytes) -> Pa
     name, parameters = content_type
     if headers.get("content-transfer-encoding", "").lower() == "base64":
         try:
-            data = binascii.a2b_base64(data + b"==")
+            data = mime.from_base64(data)
         except binascii.Error as error:
             raise corrupt(f"a part's base64 is damaged: {error}") from None
     return Part(
@@ -113,7 +113,7 @@ def _write_head(part: Part, content_id: str, number: int) -> bytes:
         parameters["charset"] = part.charset
     if part.name:
         parameters["name"] = part.name
-    parameters.update(part.parameters)
+    parameters.update(wsp_types.other_parameters(dict(part.parameters)))
     head = wsp_types.write(ContentType(part.content_type, parameters))
     if content_id:
         head += bytes([_CONTENT_ID]) + wsp.quoted(f"<{content_id}>")

@@ -1,11 +1,13 @@
 """WSP's Content-Type value: a media type and its parameters."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from mmscodecs import wsp
+from mmscodecs.errors import Refusal
 from mmscodecs.message import UNKNOWN_TYPE
-from mmscodecs.text import MIB
+from mmscodecs.text import mib_for, one_line
 
 MIXED = "application/vnd.wap.multipart.mixed"
 RELATED = "application/vnd.wap.multipart.related"
@@ -57,7 +59,7 @@ _TEXT_PARAMETERS = {
 }
 _TOKEN = r"[\w!#$&^*.+-]{1,127}"
 _MEDIA_TYPE = re.compile(f"{_TOKEN}/{_TOKEN}", re.ASCII)
-_PARAMETER_NAME = re.compile(_TOKEN, re.ASCII)
+_PARAMETER_NAME = re.compile(r"[\w!#$&^.+-]{1,127}", re.ASCII)  # MIME gives `*` a meaning
 _MOST_PARAMETERS = 32
 
 
@@ -95,7 +97,14 @@ def _read_name(reader: wsp.Reader) -> str:
 
 
 def read_parameters(reader: wsp.Reader) -> dict[str, str]:
-    parameters = {}
+    """Those before the first broken one, if any: the length of the whole value is known."""
+    parameters: dict[str, str] = {}
+    with suppress(Refusal):
+        _read_parameters_into(parameters, reader)
+    return parameters
+
+
+def _read_parameters_into(parameters: dict[str, str], reader: wsp.Reader) -> None:
     for _ in range(_MOST_PARAMETERS):
         if not reader:
             break
@@ -117,16 +126,16 @@ def read_parameters(reader: wsp.Reader) -> dict[str, str]:
             parameters[_TEXT_PARAMETERS[token]] = reader.quoted()
         else:
             reader.skip()
-    return parameters
 
 
 def write(content_type: ContentType) -> bytes:
-    """Parameters go in the order given. Android drops all that follow one it does not know."""
-    name = _write_name(content_type.name)
+    """Parameters that have a token go first: Android drops all that follow one with none."""
+    name = _write_name(clean_type(content_type.name))
     if not content_type.parameters:
         return name
-    parameters = b"".join(_write_parameter(*pair) for pair in content_type.parameters.items())
-    return wsp.sized(name + parameters)
+    parameters = [_write_parameter(*pair) for pair in content_type.parameters.items()]
+    parameters.sort(key=lambda written: written[0] < 0x80)
+    return wsp.sized(name + b"".join(parameters))
 
 
 def _write_name(name: str) -> bytes:
@@ -134,12 +143,17 @@ def _write_name(name: str) -> bytes:
 
 
 def _write_parameter(name: str, value: str) -> bytes:
-    if name == "charset" and value in MIB:
-        return b"\x81" + wsp.integer(MIB[value])
+    if name == "charset" and (number := mib_for(value)):
+        return b"\x81" + wsp.integer(number)
     if name == "name":
-        return b"\x85" + wsp.text(value)
+        return b"\x85" + _write_value(value)
     if name == "type":
         return b"\x89" + _write_name(value)
     if name == "start":
         return b"\x8a" + wsp.text(value)
-    return wsp.text(name) + wsp.text(value)
+    return wsp.text(name) + _write_value(value)
+
+
+def _write_value(value: str) -> bytes:
+    """Readers drop an opening quotation mark, so a value that starts with one needs another."""
+    return wsp.quoted(value) if one_line(value).startswith('"') else wsp.text(value)

@@ -38,8 +38,13 @@ def _read_time(reader: wsp.Reader) -> When:
     return When(value.integer(), relative=form == 0x81)
 
 
+def _write_seconds(seconds: int) -> bytes:
+    """The wire has no sign, and handsets read no more than four bytes."""
+    return wsp.long_integer(min(max(int(seconds), 0), 0xFFFFFFFF))
+
+
 def _write_time(when: When) -> bytes:
-    return wsp.sized(bytes([0x80 + when.relative]) + wsp.long_integer(when.seconds))
+    return wsp.sized(bytes([0x80 + when.relative]) + _write_seconds(when.seconds))
 
 
 def _read_from(reader: wsp.Reader) -> str:
@@ -63,6 +68,7 @@ def _numbered(kind: Kind) -> Kind:
 TEXT = Kind(wsp.Reader.text, wsp.text)
 STRING = Kind(wsp.Reader.encoded_string, wsp.encoded_string)
 LONG = Kind(wsp.Reader.integer, wsp.long_integer)
+DATE = Kind(wsp.Reader.integer, _write_seconds)
 BYTE = Kind(wsp.Reader.byte, lambda value: bytes([value]))
 BOOL = _one_of(True, False)
 TIME = Kind(_read_time, _write_time)
@@ -92,7 +98,7 @@ FIELDS = (
     Field(0x81, "bcc", STRING, repeats=True),
     Field(0x82, "cc", STRING, repeats=True),
     Field(0x83, "content-location", TEXT),
-    Field(0x85, "date", LONG),
+    Field(0x85, "date", DATE),
     Field(0x86, "delivery-report", BOOL),
     Field(0x87, "delivery-time", TIME),
     Field(0x88, "expiry", TIME),
@@ -120,7 +126,7 @@ FIELDS = (
     Field(0x9E, "reply-charging-id", TEXT),
     Field(0x9F, "reply-charging-size", LONG),
     Field(0xA0, "previously-sent-by", _numbered(STRING), repeats=True),
-    Field(0xA1, "previously-sent-date", _numbered(LONG), repeats=True),
+    Field(0xA1, "previously-sent-date", _numbered(DATE), repeats=True),
     Field(0xA2, "store", BOOL),
     Field(0xA3, "mm-state", _one_of("draft", "sent", "new", "retrieved", "forwarded")),
     Field(0xA5, "store-status", BYTE),

@@ -25,13 +25,19 @@ _RESPONSE_STATUS = {
     Problem.TOO_LATE: (0x85, 0xE4),
     Problem.TEMPORARY: (0x86, 0xC0),
 }
+# The nearest Status, in the versions that lack the true one.
+_OLDER_STATUS = {
+    V1_0: {"indeterminate": "deferred", "forwarded": "retrieved", "unreachable": "rejected"},
+    V1_1: {"unreachable": "rejected"},
+}
+_NO_MINOR_VERSION = 0x9F
 LONGEST_RECIPIENT_HEAD = 64
 
 
 def version_of(request: pdu.Headers) -> int:
     """The version in which to answer."""
     version: int = request.get("mms-version", V1_0)
-    return min(version, V1_3) if version >> 4 == V1_0 >> 4 else V1_0
+    return min(version, V1_3) if V1_0 <= version < _NO_MINOR_VERSION else V1_0
 
 
 def confirmation(request: pdu.Headers, outcome: Accepted | Refusal) -> bytes:
@@ -79,7 +85,7 @@ def notification(
 def recipient_head(token: str, version: int, to: str = "") -> bytes:
     """The start of an m-retrieve-conf: all that differs from one recipient to the next."""
     head = b"\x8c\x84\x98%b\0\x8d%c" % (token.encode(), version)
-    return head + b"\x97" + wsp.text(with_type(to)) if to else head
+    return head + b"\x97" + wsp.encoded_string(with_type(to)) if to else head
 
 
 def shared_body(message: Message) -> bytes:
@@ -99,8 +105,8 @@ def shared_headers(message: Message) -> pdu.Headers:
         "message-id": message.message_id,
         "date": message.date,
         "from": with_type(message.visible_sender) or None,
-        "to": map(with_type, message.to),
-        "cc": map(with_type, message.cc),
+        "to": [with_type(address) for address in message.to],
+        "cc": [with_type(address) for address in message.cc],
         "subject": message.subject or None,
         "message-class": message.message_class,
         "priority": message.priority,
@@ -117,8 +123,7 @@ def shared_headers(message: Message) -> pdu.Headers:
 
 
 def delivery_report(message_id: str, recipient: str, status: str, date: int, version: int) -> bytes:
-    if version == V1_0:
-        status = {"forwarded": "retrieved", "unreachable": "rejected"}.get(status, status)
+    status = _OLDER_STATUS.get(version, {}).get(status, status)
     return pdu.encode(
         {
             "message-type": "m-delivery-ind",

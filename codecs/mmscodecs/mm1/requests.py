@@ -46,9 +46,12 @@ def _submit(pdu: Pdu) -> Submit:
     if "reply-charging" in headers:
         raise Refusal(Problem.DENIED, "reply charging is not supported")
     message = read_message(pdu)
+    recipients = (*message.to, *message.cc, *headers.get("bcc", ()))
+    if not recipients:
+        raise Refusal(Problem.BAD_ADDRESS, f"{pdu.type} has no recipient")
     return Submit(
         message,
-        recipients=(*message.to, *message.cc, *headers.get("bcc", ())),
+        recipients=recipients,
         expiry=headers.get("expiry"),
         deliver_at=headers.get("delivery-time"),
     )

@@ -9,13 +9,14 @@ from urllib.parse import unquote
 from lxml import etree
 
 from mmscodecs import mime, text
-from mmscodecs.errors import Problem, Refusal, corrupt
+from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.message import Limits, Part, bare_id
 
 SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
 NAMESPACE_BASE = "http://www.3gpp.org/ftp/Specs/archive/23_series/23.140/schema/"
 _MM7_NAMESPACE = re.compile(r"https?://[\w./-]{1,150}MM7[\w./-]{0,30}", re.ASCII | re.IGNORECASE)
 _LONGEST_VALUE = 1024
+_MOST_FIELDS = 1000
 
 
 class Dialect(NamedTuple):
@@ -40,11 +41,23 @@ class Node:
             raise Refusal(Problem.BAD_VALUE, f"{self.name} is over {_LONGEST_VALUE} characters")
         return text.one_line(value)
 
+    @property
+    def note(self) -> str:
+        """Free text, which is cut where a value would be refused."""
+        return text.one_line((self.element.text or "").strip()[:_LONGEST_VALUE])
+
     def __iter__(self) -> Iterator["Node"]:
         return map(Node, self.element.iterchildren(etree.Element))
 
+    def children(self, name: str) -> Iterator["Node"]:
+        for count, node in enumerate(self):
+            if count == _MOST_FIELDS:
+                raise corrupt(f"{excerpt(self.name)} holds more than {_MOST_FIELDS} elements")
+            if node.name.lower() == name.lower():
+                yield node
+
     def child(self, name: str) -> "Node | None":
-        return next((node for node in self if node.name.lower() == name.lower()), None)
+        return next(self.children(name), None)
 
     def find(self, *path: str) -> "Node | None":
         node = self.child(path[0])
@@ -55,8 +68,9 @@ class Node:
         return node.text if node else ""
 
     def attribute(self, name: str) -> str:
-        found = (v for k, v in self.element.items() if _local(k).lower() == name.lower())
-        return next(found, "").strip()
+        # By name alone: lxml takes quadratic time to list the values.
+        keys = (key for key in self.element.attrib if _local(key).lower() == name.lower())
+        return next((self.element.get(key, "") for key in keys), "").strip()
 
 
 def _local(tag: str) -> str:
@@ -84,7 +98,9 @@ class Envelope:
         content = self.body.child("Content")
         href = content.attribute("href") if content else ""
         wanted = bare_id(unquote(re.sub("(?i)^cid:", "", href)))
-        ordered = sorted(self.attachments, key=lambda entity: entity.content_id != wanted)
+        ordered = list(self.attachments)
+        if wanted:
+            ordered.sort(key=lambda entity: entity.content_id != wanted)
         return mime.leaves(ordered, limits)
 
     def status(self) -> tuple[int, str] | None:
@@ -95,7 +111,7 @@ class Envelope:
             return None
         code = found["statuscode"].text
         known = re.fullmatch("[1-4][0-9]{3}", code)
-        notes = (found[name].text for name in ("statustext", "details") if name in found)
+        notes = (found[name].note for name in ("statustext", "details") if name in found)
         return int(code) if known else 3000, ": ".join(filter(None, notes))
 
 
@@ -122,14 +138,22 @@ def read(content_type: str, data: bytes, limits: Limits, heading: Heading) -> En
 
 def _parse(data: bytes, charset: str) -> Node:
     parser = etree.XMLParser(
-        resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
+        encoding="utf-8",
+        resolve_entities=False,
+        no_network=True,
+        remove_comments=True,
+        remove_pis=True,
     )
     try:
         root = etree.fromstring(text.xml_as_utf8(data, charset), parser)
     except (etree.XMLSyntaxError, ValueError) as error:
-        raise corrupt(f"the XML cannot be read: {error}") from None
+        raise corrupt(f"the XML cannot be read: {text.one_line(str(error))[:200]}") from None
     if root.getroottree().docinfo.doctype:
         raise corrupt("SOAP allows no DOCTYPE")
+    # Every tag that is read spells out its namespace, so a huge one would cost quadratic time.
+    for _, declared in etree.iterwalk(root, events=("start-ns",)):
+        if declared and len(declared[1]) > _LONGEST_VALUE:
+            raise corrupt(f"a namespace is over {_LONGEST_VALUE} characters")
     envelope = Node(root)
     if envelope.name.lower() != "envelope":
         raise corrupt("the root element is not a SOAP Envelope")

@@ -1,6 +1,7 @@
 """What a VASP's request asks for."""
 
 from datetime import tzinfo
+from itertools import chain
 from typing import Any, NamedTuple
 
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
@@ -105,7 +106,7 @@ class _Reader:
     def _recipients(self) -> tuple[dict[str, list[str]], list[str]]:
         shown: dict[str, list[str]] = {"to": [], "cc": [], "bcc": []}
         recipients = []
-        for group in self._body.child("Recipients") or ():
+        for group in chain.from_iterable(self._body.children("Recipients")):
             listed = shown.get(group.name.lower())
             if listed is None:
                 raise corrupt(f"Recipients holds {excerpt(group.name)}, not To, Cc or Bcc")

@@ -1,12 +1,14 @@
 """MM7's dates and durations, and the other forms in which VASPs write them."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from email.utils import parsedate_to_datetime
 
 import isodate
 
 from mmscodecs.operations import When
+
+_LAST_SECOND = 253402300799  # of the year 9999
 
 
 def read(value: str, now: float, zone: tzinfo) -> When:
@@ -26,9 +28,12 @@ def _moment(value: str) -> datetime:
     if re.fullmatch("[0-9]{14}", value):
         return datetime.strptime(value, "%Y%m%d%H%M%S")
     if re.match("[0-9]{4}", value):
+        if "T24:00:00" in value:  # XML Schema's way to write the end of a day
+            return datetime.fromisoformat(value.replace("T24", "T00")) + timedelta(days=1)
         return datetime.fromisoformat(value)
-    return parsedate_to_datetime(value)
+    return parsedate_to_datetime(value.replace(" -0000", " +0000"))  # both are UTC
 
 
 def write(seconds: float) -> str:
+    seconds = min(max(seconds, 0), _LAST_SECOND)
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
