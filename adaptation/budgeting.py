@@ -1,0 +1,70 @@
+"""Sharing a message's bytes among its parts."""
+
+from collections.abc import Mapping, Sequence
+
+from adaptation.capabilities import Capabilities
+from adaptation.image_steps import SMALLEST_BUDGET, image_step
+from adaptation.steps import ConvertImage, CutText, Drop, Excuse, Note, Step
+from adaptation.survey import Facts, Kind
+
+_NOTE_SIZE = 128
+_SHORTEST_TEXT = 256
+_FLOORS = {Kind.IMAGE: SMALLEST_BUDGET, Kind.TEXT: _SHORTEST_TEXT}
+
+
+def weight(facts: Facts, step: Step | None) -> int:
+    """The bytes that a part takes and might give up."""
+    if isinstance(step, ConvertImage | CutText):
+        return step.budget
+    if isinstance(step, Note | Drop) or facts.kind is Kind.PROTECTED:
+        return 0
+    return len(facts.part.data)
+
+
+def share_out(
+    parts: Sequence[Facts], steps: Sequence[Step | None], phone: Capabilities, room: int
+) -> tuple[Step | None, ...] | None:
+    """Steps whose weights come to no more than `room`, if there are any."""
+    result = list(steps)
+    reason = f"the message must fit {phone.max_size} bytes"
+    wants = {index: want for index, want in enumerate(map(weight, parts, steps)) if want}
+    floors = {i: min(want, _FLOORS.get(parts[i].kind, want)) for i, want in wants.items()}
+    # What cannot shrink enough goes, the largest and then the latest first.
+    for index in sorted(floors, key=lambda i: (floors[i], i), reverse=True):
+        if sum(floors.values()) <= room:
+            break
+        if parts[index].kind is Kind.PRESENTATION:
+            if floors[index] < room // 2:
+                continue
+            result[index] = Drop(reason=reason)
+        elif floors[index] > _SHORTEST_TEXT:
+            result[index] = Note(Excuse.TOO_LARGE, reason=reason)
+            room -= _NOTE_SIZE
+        else:
+            return None
+        del wants[index], floors[index]
+    # Words matter more than pixels: text is cut only if small images leave no room for it.
+    whole_texts = floors | {i: wants[i] for i in wants if parts[i].kind is Kind.TEXT}
+    if sum(whole_texts.values()) <= room:
+        floors = whole_texts
+    if sum(floors.values()) > room:
+        return None
+    for index, share in _water_fill(wants, floors, room).items():
+        if share == wants[index]:
+            continue
+        if parts[index].kind is Kind.IMAGE:
+            result[index] = image_step(parts[index], phone, share)
+        else:
+            result[index] = CutText(share - share % _SHORTEST_TEXT, reason=reason)
+    return tuple(result)
+
+
+def _water_fill(wants: Mapping[int, int], floors: Mapping[int, int], room: int) -> dict[int, int]:
+    """Each gets its floor and an equal share of the rest. What one does not want, others get."""
+    spare = room - sum(floors.values())
+    shares = {}
+    for served, index in enumerate(sorted(wants, key=lambda i: wants[i] - floors[i])):
+        extra = min(wants[index] - floors[index], spare // (len(wants) - served))
+        shares[index] = floors[index] + extra
+        spare -= extra
+    return shares

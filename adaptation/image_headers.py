@@ -1,0 +1,91 @@
+"""An image's dimensions from its first bytes, in bounded time and without decoding it."""
+
+import struct
+from typing import NamedTuple
+
+_MOST_SEGMENTS = 1024
+_MOST_EXIF_TAGS = 64
+_FRAME_MARKERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_APP1, _START_OF_SCAN = 0xE1, 0xDA
+_HEIF_HEAD = 64 * 1024
+
+ORIENTATION_TAG = 0x0112
+SIDEWAYS = (5, 6, 7, 8)
+"""The EXIF orientations that swap width and height."""
+
+
+class Size(NamedTuple):
+    width: int
+    height: int
+
+    @property
+    def pixels(self) -> int:
+        return self.width * self.height
+
+
+def upright_size(data: bytes) -> Size | None:
+    """The size of a JPEG, PNG or GIF as it is shown. None for anything else."""
+    try:
+        if data.startswith(b"\xff\xd8"):
+            return _jpeg_size(data)
+        if data.startswith(b"\x89PNG\r\n\x1a\n") and data[12:16] == b"IHDR":
+            return Size(*struct.unpack_from(">II", data, 16))
+        if data.startswith((b"GIF87a", b"GIF89a")):
+            return Size(*struct.unpack_from("<HH", data, 6))
+    except struct.error:
+        pass
+    return None
+
+
+def claimed_size(data: bytes) -> Size | None:
+    """Also a first look at WebP, BMP and HEIF: good enough to refuse a giant, not to plan by."""
+    try:
+        if data.startswith(b"RIFF") and data[8:12] == b"WEBP":
+            return _webp_size(data)
+        if data.startswith(b"BM") and data[14:18] in (b"(\0\0\0", b"l\0\0\0", b"|\0\0\0"):
+            return Size(*map(abs, struct.unpack_from("<ii", data, 18)))
+        if data[4:12] in (b"ftypheic", b"ftypheix", b"ftypmif1", b"ftypavif"):
+            boxes = data[:_HEIF_HEAD].split(b"\0\0\0\x14ispe")[1:]
+            sizes = [Size(*struct.unpack_from(">II", box, 4)) for box in boxes]
+            return max(sizes, key=lambda size: size.pixels, default=None)
+    except struct.error:
+        return None
+    return upright_size(data)
+
+
+def _jpeg_size(data: bytes) -> Size | None:
+    at, orientation = 2, 0
+    for _ in range(_MOST_SEGMENTS):
+        lead, marker, length = struct.unpack_from(">BBH", data, at)
+        if lead != 0xFF or marker == _START_OF_SCAN:
+            break
+        if marker in _FRAME_MARKERS:
+            height, width = struct.unpack_from(">HH", data, at + 5)
+            return Size(height, width) if orientation in SIDEWAYS else Size(width, height)
+        if marker == _APP1 and not orientation and data.startswith(b"Exif\0\0", at + 4):
+            orientation = _orientation(data[at + 10 : at + 2 + length])
+        at += 1 if marker == 0xFF else 2 + length
+    return None
+
+
+def _orientation(tiff: bytes) -> int:
+    order = "<" if tiff.startswith(b"II") else ">"
+    try:
+        (start,) = struct.unpack_from(order + "I", tiff, 4)
+        (count,) = struct.unpack_from(order + "H", tiff, start)
+        for index in range(min(count, _MOST_EXIF_TAGS)):
+            tag, value = struct.unpack_from(order + "H6xH", tiff, start + 2 + 12 * index)
+            if tag == ORIENTATION_TAG:
+                return int(value)
+    except struct.error:
+        pass  # damaged metadata does not spoil the picture
+    return 1
+
+
+def _webp_size(data: bytes) -> Size:
+    if data[12:16] == b"VP8X":
+        return Size(*(int.from_bytes(data[at : at + 3], "little") + 1 for at in (24, 27)))
+    if data[12:16] == b"VP8L":
+        (bits,) = struct.unpack_from("<I", data, 21)
+        return Size((bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1)
+    return Size(*(side & 0x3FFF for side in struct.unpack_from("<HH", data, 26)))

@@ -1,0 +1,116 @@
+"""From a survey and a handset's capabilities to a plan whose result is sure to fit."""
+
+from dataclasses import replace
+
+from adaptation.assembly import largest_size, with_short_headers
+from adaptation.budgeting import share_out, weight
+from adaptation.capabilities import Capabilities
+from adaptation.image_steps import image_step
+from adaptation.steps import ORIGINAL, Correct, Drop, Excuse, Note, Plan, Step
+from adaptation.survey import Facts, Kind, Survey
+from mmscodecs.message import Message, Part
+from mmscodecs.mm1.replies import retrieval_size
+
+_MOST_TRIES = 4
+# More than the fixed headers of a PDU take, and than the framing of any one value.
+_FIXED_HEADERS = 256
+_FRAMING = 32
+
+
+def make_plan(survey: Survey, phone: Capabilities) -> Plan:
+    message = survey.message
+    if not message.adaptation_allowed or message.drm:
+        return ORIGINAL
+    pairs = zip(message.parts, survey.facts, strict=True)
+    steps = tuple(_step(part, facts, phone) for part, facts in pairs)
+    plan = Plan(steps) if any(steps) else ORIGINAL
+    only_corrected = all(step is None or isinstance(step, Correct) for step in steps)
+    if only_corrected and _size_ceiling(survey) <= phone.max_size:
+        return plan
+    if largest_size(survey, plan) <= phone.max_size:
+        return plan
+    crowded = retrieval_size(replace(message, parts=())) > phone.max_size // 2
+    short_headers = crowded and with_short_headers(message) != message
+    return _squeezed(survey, Plan(steps, short_headers), phone)
+
+
+def _step(original: Part, facts: Facts, phone: Capabilities) -> Step | None:
+    """What a part needs, whatever the size of the message."""
+    content_type = facts.part.content_type
+    if facts.kind is Kind.IMAGE and (step := image_step(facts, phone)):
+        return step
+    if facts.kind is Kind.OTHER and not phone.accepts(content_type):
+        return Note(Excuse.UNSUPPORTED, reason=f"the phone does not take {content_type}")
+    if facts.part is original:
+        return None
+    if content_type != original.content_type:
+        return Correct(reason=f"it is {content_type}, not {original.content_type}")
+    return Correct(reason="text is sent as UTF-8, and labelled so")
+
+
+def _squeezed(survey: Survey, plan: Plan, phone: Capabilities) -> Plan:
+    """Shrink the parts. If even notes in their places are too much, keep fewer of them."""
+    count = len(plan.steps)
+    while not (fitted := _shrunk(survey, plan, phone)):
+        if count == 0:
+            # What is left is protected, or headers: cutting the rest has gained nothing.
+            return ORIGINAL
+        count = count * 2 // 3
+        plan = replace(plan, steps=_first_parts(survey, plan, count))
+    return fitted
+
+
+def _shrunk(survey: Survey, plan: Plan, phone: Capabilities) -> Plan | None:
+    excess = largest_size(survey, plan) - phone.max_size
+    if excess <= 0:
+        return plan
+    room = sum(map(weight, survey.facts, plan.steps))
+    # New names and notes change the headers and the SMIL, so each try is measured whole.
+    for attempt in range(_MOST_TRIES):
+        room -= excess << attempt
+        steps = share_out(survey.facts, plan.steps, phone, room)
+        if steps is None:
+            break
+        candidate = replace(plan, steps=steps)
+        excess = largest_size(survey, candidate) - phone.max_size
+        if excess <= 0:
+            return candidate
+        room = min(room, sum(map(weight, survey.facts, steps)))
+    return None
+
+
+def _first_parts(survey: Survey, plan: Plan, count: int) -> tuple[Step | None, ...]:
+    """No presentation, and one note for everything after the first `count` parts."""
+    reason = "there is no room for every part"
+    steps = list(plan.steps)
+    ending: Step = Note(Excuse.REST, reason=reason)
+    for index, facts in enumerate(survey.facts):
+        if facts.kind is Kind.PRESENTATION:
+            steps[index] = Drop(reason=reason)
+        elif index >= count and facts.kind is not Kind.PROTECTED:
+            steps[index], ending = ending, Drop(reason=reason)
+    return tuple(steps)
+
+
+def _size_ceiling(survey: Survey) -> int:
+    """Never less than `retrieval_size`, at a fraction of its cost. Most messages are far below."""
+    values = _header_values(survey.message)
+    data = 0
+    for part, *_ in survey.facts:
+        data += len(part.data)
+        # The name may be written as the location too, and the id as the multipart's start.
+        values += (part.content_type, part.charset, part.location)
+        values += (part.name, part.content_id) * 2
+        for parameter in part.parameters:
+            values += parameter
+    return data + _FIXED_HEADERS + _FRAMING * len(values) + 4 * len("".join(values))
+
+
+def _header_values(message: Message) -> list[str]:
+    return [
+        *(message.message_id, message.sender, message.subject, message.message_class),
+        *(message.applic_id, message.reply_applic_id, message.aux_applic_info),
+        *message.to,
+        *message.cc,
+        *(value for sender, date in message.forwarded_from for value in (sender, str(date))),
+    ]

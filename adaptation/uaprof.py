@@ -1,0 +1,102 @@
+"""UAProf: the header that names a handset's profile, and the document itself."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from lxml import etree
+
+from adaptation.capabilities import Capabilities
+from adaptation.media_types import canonical
+from mmscodecs import text
+from mmscodecs.mm1.fields import V1_0
+
+_LONGEST_URL = 512
+_MOST_TYPES = 300
+_SMALLEST_SIZE = 1024  # anything less is a mistake, such as kilobytes with no unit
+_URL = re.compile(r"""https?://[^\s",]+""", re.IGNORECASE)
+_WAP1_NAMESPACE = re.compile(r"ns\s*=\s*(\d{1,4})")
+_SIZE = re.compile(r"(\d{1,3}(?:[, ]\d{3}){1,2}|\d{1,10})\s*(?:([km])i?)?(?:b|bytes)?")
+_UNITS = {None: 1, "k": 1024, "m": 1024 * 1024}
+_RESOLUTION = re.compile(r"([1-9]\d{1,4})\s*[x*×]\s*([1-9]\d{1,4})")
+_TYPE = re.compile(r"(?<![^\s,])[\w*.+-]{1,20}/[\w*.+-]{1,80}")
+_VERSION = re.compile(r"(?<![\d.])1\.([0-3])(?!\d)")
+_FIRST_MARKUP = re.compile(r"<(?:!--|!DOCTYPE|[A-Za-z])")
+
+
+def profile_url(headers: Mapping[str, str]) -> str:
+    """The first URL in the request's profile header, or "". `headers` must ignore case."""
+    value = headers.get("x-wap-profile") or headers.get("profile")
+    if not value and (namespace := _WAP1_NAMESPACE.search(headers.get("opt", ""))):
+        value = headers.get(f"{namespace[1]}-profile")
+    found = _URL.search(value) if value else None
+    return found[0] if found and len(found[0]) <= _LONGEST_URL else ""
+
+
+def parse(data: bytes, default: Capabilities) -> Capabilities:
+    """Each property that is missing or unreadable comes from `default`."""
+    values = _properties(data)
+    sides = _sides(values["mmsmaximageresolution"])
+    long_side, short_side = sides or (default.max_long_side, default.max_short_side)
+    types = [name for value in values["mmsccppaccept"] for name in _TYPE.findall(value)]
+    minors = [int(minor) for value in values["mmsversion"] for minor in _VERSION.findall(value)]
+    return Capabilities(
+        _size(values["mmsmaxmessagesize"]) or default.max_size,
+        long_side,
+        short_side,
+        frozenset(map(canonical, types[:_MOST_TYPES])) or default.types,
+        V1_0 + max(minors) if minors else default.mms_version,
+    )
+
+
+def _properties(data: bytes) -> defaultdict[str, list[str]]:
+    """The MMS properties by local name, all in lower case: makers use 18 namespaces."""
+    root = _root(data)
+    values: defaultdict[str, list[str]] = defaultdict(list)
+    is_rdf = False
+    for element in root.iter(etree.Element):
+        name = _local_name(element)
+        is_rdf = is_rdf or name == "rdf"
+        if name.startswith("mms"):
+            items = [child.text for child in element.iter(etree.Element)]
+            values[name] += [item.strip().lower() for item in items if item]
+    if not is_rdf and not values:
+        raise ValueError(f"not a UAProf profile: it is <{_local_name(root)[:40]}>, not RDF")
+    return values
+
+
+def _root(data: bytes) -> etree._Element:
+    # The values are ASCII, so the declared encoding matters less than junk ahead of it does.
+    document = text.decode(data, "utf-16" if b"\0" in data[:4] else "")
+    start = _FIRST_MARKUP.search(document)
+    if start is None:
+        raise ValueError("not a UAProf profile: it holds no XML")
+    parser = etree.XMLParser(
+        recover=True, resolve_entities="internal", no_network=True, remove_comments=True
+    )
+    try:
+        root: etree._Element | None = etree.fromstring(document[start.start() :].encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise ValueError(f"not a UAProf profile: {error}") from None
+    if root is None:
+        raise ValueError("not a UAProf profile: its XML is beyond repair")
+    return root
+
+
+def _local_name(element: etree._Element) -> str:
+    return str(element.tag).rpartition("}")[2].rpartition(":")[2].lower()
+
+
+def _size(values: Iterable[str]) -> int | None:
+    for value in values:
+        if found := _SIZE.fullmatch(value):
+            size = int(re.sub("[, ]", "", found[1])) * _UNITS[found[2]]
+            if size >= _SMALLEST_SIZE:
+                return size
+    return None
+
+
+def _sides(values: Iterable[str]) -> tuple[int, int] | None:
+    """Of the largest resolution listed, the long side and the short one."""
+    listed = [(int(found[1]), int(found[2])) for found in map(_RESOLUTION.match, values) if found]
+    return max(((max(sides), min(sides)) for sides in listed), default=None)
