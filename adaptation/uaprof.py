@@ -21,7 +21,8 @@ _UNITS = {None: 1, "k": 1024, "m": 1024 * 1024}
 _RESOLUTION = re.compile(r"([1-9]\d{1,4})\s*[x*×]\s*([1-9]\d{1,4})")
 _TYPE = re.compile(r"(?<![^\s,])[\w*.+-]{1,20}/[\w*.+-]{1,80}")
 _VERSION = re.compile(r"(?<![\d.])1\.([0-3])(?!\d)")
-_FIRST_MARKUP = re.compile(r"<(?:!--|!DOCTYPE|[A-Za-z])")
+_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+_FIRST_MARKUP = re.compile(r"<(?:!DOCTYPE|[A-Za-z])")
 
 
 def profile_url(headers: Mapping[str, str]) -> str:
@@ -67,13 +68,12 @@ def _properties(data: bytes) -> defaultdict[str, list[str]]:
 
 def _root(data: bytes) -> etree._Element:
     # The values are ASCII, so the declared encoding matters less than junk ahead of it does.
-    document = text.decode(data, "utf-16" if b"\0" in data[:4] else "")
+    # Such junk also lies between the opening comments of profiles copied from a browser.
+    document = _COMMENT.sub("", text.decode(data, "utf-16" if b"\0" in data[:4] else ""))
     start = _FIRST_MARKUP.search(document)
     if start is None:
         raise ValueError("not a UAProf profile: it holds no XML")
-    parser = etree.XMLParser(
-        recover=True, resolve_entities="internal", no_network=True, remove_comments=True
-    )
+    parser = etree.XMLParser(recover=True, resolve_entities="internal", no_network=True)
     try:
         root: etree._Element | None = etree.fromstring(document[start.start() :].encode(), parser)
     except etree.XMLSyntaxError as error:

@@ -21,6 +21,7 @@ _GRACE = 5
 def serve(max_pixels: int, timeout: float) -> None:
     """Answer requests until the pipe closes, as it does when the relay dies."""
     _confine(max_pixels)
+    Image.preinit()
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library that prints must not garble a reply
     while len(lengths := requests.read(frames.LENGTHS.size)) == frames.LENGTHS.size:
