@@ -26,6 +26,8 @@ class Delivery(NamedTuple):
     interface: int
     size: int
     audience: int
+    waiting: int
+    """The message's recipients who have yet to get it."""
     expires_at: float
     has_content: int
     subscriber_state: str | None
@@ -45,7 +47,7 @@ class Event(NamedTuple):
 
 _FIND = f"""
     SELECT d.token, m.id, m.revision, d.recipient, d.state, d.named_alone, d.retrieved,
-        m.interface, m.size, m.audience, m.expires_at, m.has_content, s.state
+        m.interface, m.size, m.audience, m.waiting, m.expires_at, m.has_content, s.state
     FROM deliveries d JOIN messages m ON m.id = d.message_id
         LEFT JOIN subscribers s ON s.number = d.recipient
     WHERE d.route = '{HANDSET}' AND """

@@ -5,7 +5,7 @@ import os
 import re
 
 _ASCENDING = "-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz"
-TOKEN = re.compile(r"[A-Za-z0-9_-]{20}")
+_LOCATION = re.compile(r"/mms/([A-Za-z0-9_-]{20})")
 
 
 def new_message_id(now: float) -> str:
@@ -17,3 +17,9 @@ def new_tokens(now: float, count: int) -> list[str]:
     prefix = "".join(_ASCENDING[int(now) >> shift & 63] for shift in (18, 12, 6, 0))
     random = base64.urlsafe_b64encode(os.urandom(12 * count)).decode()
     return sorted(prefix + random[at : at + 16] for at in range(0, 16 * count, 16))
+
+
+def token_in(location: str) -> str:
+    """The token at the end of a content location, or nothing."""
+    found = _LOCATION.fullmatch(location[-25:])
+    return found[1] if found else ""

@@ -1,6 +1,7 @@
 """The queues of what must leave the relay: one for each route."""
 
 import math
+from hashlib import sha256
 from typing import NamedTuple
 
 from store import terms
@@ -17,6 +18,7 @@ _CLAIM_LINGER = 0.002
 class Job(NamedTuple):
     token: str
     kind: str
+    due: float
     failures: int
     recipient: str
     state: str
@@ -29,6 +31,10 @@ class Job(NamedTuple):
     mms_version: int
     headers: str
 
+    @property
+    def transaction_id(self) -> str:
+        return sha256(f"{self.token} {self.kind}".encode()).hexdigest()[:24]
+
 
 class Claimed(NamedTuple):
     jobs: list[Job]
@@ -36,7 +42,7 @@ class Claimed(NamedTuple):
 
 
 _DUE = """
-    SELECT j.token, j.kind, j.failures, d.recipient, d.state, d.settled_at, d.read_status,
+    SELECT j.token, j.kind, j.due, j.failures, d.recipient, d.state, d.settled_at, d.read_status,
         d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers
     FROM (SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
             FOR UPDATE SKIP LOCKED) j
@@ -73,6 +79,11 @@ class Queues:
     def abandon(self, job: Job, state: str = terms.UNREACHABLE) -> None:
         """The job can never succeed. If it was to send the message, the sender is told."""
         self._deliveries.note(Event(job.token, self._clock.now(), _abandon, (job.kind, state)))
+
+    async def depth(self, queue: str, most: int = 100_000) -> int:
+        sql = "SELECT count(*) FROM (SELECT 1 FROM jobs WHERE queue = $1 AND due <= $2 LIMIT $3) j"
+        rows = await self._database.read(sql, queue, self._clock.now(), most, heavy=True)
+        return int(rows[0][0])
 
     async def take_over(self) -> None:
         """Put back the jobs that were claimed by agents which have died."""

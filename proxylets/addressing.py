@@ -1,0 +1,93 @@
+"""Whom a message goes to, by which route, and whom its copies name."""
+
+import asyncio
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+from mmscodecs.addresses import Numbering, is_mailbox, is_number
+from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.operations import Submit
+from proxylets.exchange import Exchange
+from proxylets.proxylet import Services
+from store.messages import Recipient
+from store.terms import HANDSET, Interface
+
+_NORMALISE_IN_THREAD = 200
+_NAMED_IN_SHORTFALL = 10
+
+
+class Audience(NamedTuple):
+    recipients: list[Recipient]
+    to: tuple[str, ...]
+    cc: tuple[str, ...]
+    refused: dict[str, str]
+    """Each address that cannot be served, with the reason."""
+
+    @property
+    def shortfall(self) -> str:
+        some = islice(self.refused.items(), _NAMED_IN_SHORTFALL)
+        more = len(self.refused) - _NAMED_IN_SHORTFALL
+        listed = "; ".join(f"{excerpt(address)} is {reason}" for address, reason in some)
+        return f"{listed}; and {more} more" if more > 0 else listed
+
+
+async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Audience:
+    limits, numbering = services.settings.limits, services.settings.numbering.rules
+    most = limits.mm7_recipients if exchange.interface is Interface.MM7 else limits.mm1_recipients
+    message, vasp = submit.message, exchange.known_caller().vasp
+    written = dict.fromkeys((*submit.recipients, *message.to, *message.cc))
+    if len(written) > most:
+        reason = f"{len(written)} recipients, and the limit is {most}"
+        raise Refusal(Problem.TOO_MANY_RECIPIENTS, reason)
+    if len(written) > _NORMALISE_IN_THREAD:
+        normal = await asyncio.to_thread(_normalise, numbering, written)
+    else:
+        normal = _normalise(numbering, written)
+
+    refused = {w[:80]: "not an address" for w in submit.recipients if w not in normal}
+    routes = await _route(services, exchange, _among(normal, submit.recipients), refused)
+    to = _among(normal, message.to)
+    cc = {address: None for address in _among(normal, message.cc) if address not in to}
+    # A broadcast must not tell each reader everyone else's number.
+    crowd = vasp is not None and len(to) + len(cc) > vasp.show_recipients
+    audience = Audience(
+        [Recipient(a, route, crowd and (a in to or a in cc)) for a, route in routes.items()],
+        () if crowd else tuple(to),
+        () if crowd else tuple(cc),
+        refused,
+    )
+    if not routes:
+        raise Refusal(Problem.BAD_ADDRESS, audience.shortfall or "the message has no recipient")
+    return audience
+
+
+def _normalise(numbering: Numbering, written: Iterable[str]) -> dict[str, str]:
+    return {w: address for w in written if (address := numbering.normalise(w))}
+
+
+def _among(normal: dict[str, str], written: Iterable[str]) -> dict[str, None]:
+    return dict.fromkeys(normal[w] for w in written if w in normal)
+
+
+async def _route(
+    services: Services, exchange: Exchange, addresses: Iterable[str], refused: dict[str, str]
+) -> dict[str, str]:
+    special, is_local = exchange.routes or {}, services.settings.numbering.rules.is_local
+    routes = {}
+    for address in addresses:
+        if route := special.get(address) or (is_local(address) and HANDSET):
+            routes[address] = route
+        else:
+            refused[address] = _no_route(address)
+    if local := [address for address, route in routes.items() if route == HANDSET]:
+        for number, objection in (await services.store.subscribers.objections(local)).items():
+            del routes[number]
+            refused[number] = objection
+    return routes
+
+
+def _no_route(address: str) -> str:
+    if is_number(address):
+        return "not of this network"
+    return "e-mail, which is not relayed" if is_mailbox(address) else "no known short code"

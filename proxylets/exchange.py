@@ -1,0 +1,113 @@
+"""One request and its response, as they pass along a chain."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from multidict import CIMultiDict, MultiMapping
+
+from adaptation.capabilities import Capabilities
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.message import Message
+from mmscodecs.operations import Reply, Request
+from proxylets.settings import Vasp
+from store.cache.flights import Flight
+from store.deliveries import Delivery
+from store.terms import Interface
+
+ORIGINAL = "original"
+"""The plan that changes nothing."""
+
+
+class Response(NamedTuple):
+    status: int
+    content_type: str = ""
+    body: bytes = b""
+    head: bytes = b""
+    """Bytes that go before the body, which may be shared with other responses."""
+    headers: Mapping[str, str] | None = None
+
+    @classmethod
+    def plain(cls, status: int, text: str) -> "Response":
+        return cls(status, "text/plain; charset=utf-8", text.encode(errors="replace") + b"\n")
+
+
+class Caller(NamedTuple):
+    """Who a proxylet has proved the client to be."""
+
+    address: str
+    origin: str
+    """The route by which reports reach them."""
+    vasp: Vasp | None = None
+
+
+class BodyError(Exception):
+    """The body could not be read whole. `start` is what came, for the refusal to echo."""
+
+    def __init__(self, refusal: Refusal | None, start: bytes) -> None:
+        self.refusal = refusal
+        """None if the body is over the limit."""
+        self.start = start
+
+
+@dataclass(slots=True)
+class Retrieval:
+    """What the proxylets have worked out about a handset's GET."""
+
+    delivery: Delivery
+    handset: Capabilities | None = None
+    original: Message | None = None
+    plan: str = ORIGINAL
+    lasting: bool = True
+    """False if a passing fault spoilt this copy, so that it must not be cached."""
+    selected: bool = False
+    """Whether a cache rule selects the message."""
+    flight: Flight | None = None
+    """Set if others may be waiting for this copy."""
+    seconds: float = 0.0
+    """What adapting it took."""
+    copy: bytes | None = None
+    """The encoded message, less the recipient's own headers."""
+
+
+async def _no_body(limit: int) -> bytes:
+    return b""
+
+
+@dataclass(slots=True)
+class Exchange:
+    method: str
+    path: str
+    headers: MultiMapping[str] = field(default_factory=CIMultiDict)
+    peer: str = "127.0.0.1"
+    query: str = ""
+    read_body: Callable[[int], Awaitable[bytes]] = _no_body
+    """Takes the most bytes that the caller accepts, and may raise BodyError."""
+
+    interface: Interface | None = None
+    """Set by the codec that takes the exchange."""
+    wire: object = None
+    """What that codec must remember in order to answer."""
+    encode_refusal: "Callable[[Exchange, Refusal], Response] | None" = None
+    """The codec's way to refuse, for when the response chain itself fails."""
+
+    request: Request | None = None
+    caller: Caller | None = None
+    routes: Mapping[str, str] | None = None
+    """Addresses that are not for handsets, each with its route."""
+    retrieval: Retrieval | None = None
+    reply: Reply | None = None
+    response: Response | None = None
+
+    notes: dict[str, object] = field(default_factory=dict)
+    """Fields for the exchange's log line."""
+    on_end: Callable[[], object] | None = None
+    """Called when the chains are done, however they end."""
+    on_sent: Callable[[], object] | None = None
+    """Called if the whole response is written."""
+
+    def known_caller(self) -> Caller:
+        if self.caller is None:
+            reason = "no proxylet has said who the caller is: add access_control or vas_filter"
+            raise Refusal(Problem.UNIDENTIFIED, reason)
+        return self.caller

@@ -1,0 +1,104 @@
+"""Every metric, with its meaning.
+
+Counting is a plain addition. A snapshot is JSON, so that several processes can be added up.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+Snapshot = dict[str, list[Any]]
+
+
+class Cell:
+    __slots__ = ("value",)
+
+    def __init__(self) -> None:
+        self.value = 0.0
+
+
+class Family(dict[tuple[str, ...], Cell]):
+    """A metric's cells, by the values of its labels. A name ending in `_total` is a counter."""
+
+    def __init__(
+        self,
+        name: str,
+        meaning: str,
+        *labels: str,
+        combine: Callable[[Iterable[float]], float] = sum,
+    ) -> None:
+        self.name, self.meaning, self.labels = f"mmsrelay_{name}", meaning, labels
+        self.combine = combine
+        if not labels:
+            self[()] = Cell()
+
+    def __missing__(self, labels: tuple[str, ...]) -> Cell:
+        return self.setdefault(labels, Cell())
+
+    def add(self, *labels: str) -> None:
+        self[labels].value += 1
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.requests = Family(
+            "requests_total", "Requests answered.", "interface", "operation", "outcome"
+        )
+        self.proxylet_seconds = Family(
+            "proxylet_seconds_total", "Time spent in each proxylet, waits included.", "proxylet"
+        )
+        self.adaptations = Family("adaptations_total", "Parts really converted.")
+        self.cache_requests = Family(
+            "cache_requests_total", "Retrievals, by what the cache held for them.", "result"
+        )
+        self.cache_bytes = Family("cache_bytes", "Bytes in the memory cache.")
+        self.cache_families = Family("cache_families", "Families in the memory cache.")
+        self.jobs = Family(
+            "jobs_total", "Attempts to send a message or a report.", "link", "kind", "outcome"
+        )
+        self.link_up = Family("link_up", "0 while a link is backing off.", "link", combine=min)
+        self.queue_depth = Family(
+            "queue_depth", "Jobs that are due, counted up to 100,000.", "link", combine=max
+        )
+        self.cache_requests.update({(result,): Cell() for result in ("hit", "parent", "miss")})
+
+    @property
+    def families(self) -> list[Family]:
+        return list(vars(self).values())
+
+    def snapshot(self) -> Snapshot:
+        return {
+            family.name: [[labels, cell.value] for labels, cell in family.items()]
+            for family in self.families
+        }
+
+    @classmethod
+    def total(cls, snapshots: list[Snapshot]) -> "Metrics":
+        total = cls()
+        for family in total.families:
+            values: dict[tuple[str, ...], list[float]] = {}
+            for snapshot in snapshots:
+                for labels, value in snapshot.get(family.name, ()):
+                    values.setdefault(tuple(labels), []).append(value)
+            for labels, found in values.items():
+                family[labels].value = family.combine(found)
+        return total
+
+    def exposition(self) -> bytes:
+        return generate_latest(_Exposed(self.families))
+
+
+class _Exposed(Collector):
+    def __init__(self, families: list[Family]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterator[Metric]:
+        for family in self._families:
+            kind = CounterMetricFamily if family.name.endswith("_total") else GaugeMetricFamily
+            metric = kind(family.name, family.meaning, labels=family.labels)
+            for labels, cell in sorted(family.items()):
+                metric.add_metric(labels, cell.value)
+            yield metric

@@ -1,0 +1,100 @@
+"""MM7 on HTTP: a VASP's SOAP request on the way in, and its response or fault on the way out."""
+
+import asyncio
+import re
+from dataclasses import dataclass, field
+
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.mm7 import envelope, requests, writing
+from mmscodecs.operations import Accepted, Request
+from proxylets import wsdl
+from proxylets.exchange import BodyError, Exchange, Response
+from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.settings import Vasp
+from store.terms import Interface
+
+_BYTES_PER_RECIPIENT = 100
+_DECODE_IN_THREAD = 32 * 1024
+_TRANSACTION_ID = re.compile(rb"TransactionID\b[^<>]{0,400}>\s*([!-%'-;=-~]{1,200})\s*</", re.I)
+_HOST = re.compile(r"[\w.:\[\]-]{1,255}", re.ASCII)
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="mm7", charset="UTF-8"'}
+
+
+@dataclass
+class Mm7Wire:
+    heading: envelope.Heading = field(default_factory=envelope.Heading)
+    claim: requests.Claim = field(default_factory=requests.Claim)
+    vasp: Vasp | None = None
+    """Set once the login is checked."""
+
+
+class Mm7Codec(Proxylet):
+    async def on_request(self, exchange: Exchange) -> Verdict:
+        if exchange.interface is not None:
+            return PROCEED
+        if exchange.method == "GET" and exchange.query.lower() in ("wsdl", "wsdl="):
+            exchange.response = Response(200, writing.XML, wsdl.describe(_address(exchange)))
+            return FINISH
+        content_type = exchange.headers.get("Content-Type", "")
+        soap = "xml" in content_type.lower() or content_type.lower().startswith("multipart/")
+        if exchange.method == "POST" and (soap or exchange.path.startswith("/mm7")):
+            exchange.interface, exchange.encode_refusal = Interface.MM7, _fault
+            exchange.wire = wire = Mm7Wire()
+            data = await self._read(exchange, wire)
+            if len(data) > _DECODE_IN_THREAD:
+                exchange.request = await asyncio.to_thread(self._decode, content_type, data, wire)
+            else:
+                exchange.request = self._decode(content_type, data, wire)
+        return PROCEED
+
+    async def _read(self, exchange: Exchange, wire: Mm7Wire) -> bytes:
+        limits = self.services.settings.limits
+        in_base64 = limits.message_size * 3 // 2
+        try:
+            return await exchange.read_body(
+                in_base64 + limits.mm7_recipients * _BYTES_PER_RECIPIENT
+            )
+        except BodyError as error:
+            _salvage(wire, error.start)
+            raise error.refusal or limits.content.too_large() from None
+
+    def _decode(self, content_type: str, data: bytes, wire: Mm7Wire) -> Request:
+        settings = self.services.settings
+        try:
+            read = envelope.read(content_type, data, settings.limits.content, wire.heading)
+        except Refusal:
+            _salvage(wire, data)
+            raise
+        wire.claim = requests.claim(read)
+        now, zone = self.services.clock.now(), settings.messages.time_zone
+        return requests.read(read, settings.limits.content, now, zone)
+
+    async def on_response(self, exchange: Exchange) -> Verdict:
+        wire, reply = exchange.wire, exchange.reply
+        if isinstance(wire, Mm7Wire):
+            if isinstance(reply, Accepted):
+                exchange.response = Response(200, *writing.response(wire.heading, reply))
+            elif isinstance(reply, Refusal):
+                exchange.response = _fault(exchange, reply)
+        return PROCEED
+
+
+def _salvage(wire: Mm7Wire, data: bytes) -> None:
+    """Find the transaction id in a body that does not parse, so that the fault can echo it."""
+    if not wire.heading.transaction_id and (found := _TRANSACTION_ID.search(data, 0, 8192)):
+        wire.heading.transaction_id = found[1].decode()
+
+
+def _address(exchange: Exchange) -> str:
+    """As the VASP reached us: `public_url` is for handsets, and often on their network alone."""
+    host = exchange.headers.get("Host", "")
+    scheme = "https" if exchange.headers.get("X-Forwarded-Proto") == "https" else "http"
+    return f"{scheme}://{host if _HOST.fullmatch(host) else 'localhost'}/mm7"
+
+
+def _fault(exchange: Exchange, refusal: Refusal) -> Response:
+    wire = exchange.wire if isinstance(exchange.wire, Mm7Wire) else Mm7Wire()
+    body = writing.fault(wire.heading, refusal)
+    if refusal.problem is Problem.UNIDENTIFIED and wire.vasp is None:
+        return Response(401, *body, headers=_CHALLENGE)
+    return Response(wire.vasp.fault_status if wire.vasp else 500, *body)

@@ -1,0 +1,66 @@
+"""What a proxylet is, and what it is given."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from adaptation.adapter import Adapter
+from adaptation.profiles import Profiles
+from proxylets.events import EventLog
+from proxylets.exchange import Exchange
+from proxylets.metrics import Metrics
+from proxylets.settings import Settings
+from proxylets.units import Section
+from store.cache.cache import Cache
+from store.clock import Clock
+from store.store import Store
+
+if TYPE_CHECKING:
+    from proxylets.chain import Context
+
+
+class Verdict(Enum):
+    PROCEED = auto()
+    """To the next proxylet."""
+    RESPOND = auto()
+    """To the first proxylet of the response chain."""
+    FINISH = auto()
+    """To the client, with `exchange.response`."""
+
+
+PROCEED, RESPOND, FINISH = Verdict
+
+
+@dataclass(frozen=True)
+class Services:
+    settings: Settings
+    clock: Clock
+    store: Store
+    cache: Cache
+    profiles: Profiles
+    adapter: Adapter
+    metrics: Metrics
+    events: EventLog
+
+
+class Proxylet:
+    """One step of a chain. It overrides `on_request`, `on_response` or both.
+
+    Raising Refusal answers the caller with that refusal. Any other exception fails the exchange
+    with the protocol's temporary error.
+    """
+
+    Options: ClassVar[type[Section]] = Section
+
+    def __init__(self, services: Services, options: Any = None) -> None:
+        self.services = services
+        self.options: Any = self.Options() if options is None else options
+
+    def join(self, context: "Context") -> None:
+        """Called once, when the context's chains are complete."""
+
+    async def on_request(self, exchange: Exchange) -> Verdict:
+        return PROCEED
+
+    async def on_response(self, exchange: Exchange) -> Verdict:
+        return PROCEED

@@ -1,0 +1,74 @@
+"""Who the VASP is, and what it may do. It also routes short codes to their VASPs."""
+
+import base64
+import hmac
+from collections.abc import Iterator
+from contextlib import suppress
+
+from mmscodecs import text
+from mmscodecs.errors import Problem, Refusal, excerpt
+from proxylets.exchange import Caller, Exchange
+from proxylets.mm7_codec import Mm7Wire
+from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
+from proxylets.settings import Vasp
+
+
+class VasFilter(Proxylet):
+    def __init__(self, services: Services, options: None = None) -> None:
+        super().__init__(services, options)
+        vasps = services.settings.vasps
+        self._normalise = services.settings.numbering.rules.normalise
+        self._by_id = {vasp.id: vasp for vasp in vasps}
+        self._by_code = {self._own_address(vasp): vasp for vasp in vasps if vasp.short_code}
+        self._routes = {code: vasp.route for code, vasp in self._by_code.items() if vasp.url}
+
+    async def on_request(self, exchange: Exchange) -> Verdict:
+        exchange.routes = self._routes
+        wire = exchange.wire
+        if isinstance(wire, Mm7Wire):
+            wire.vasp = vasp = self._log_in(exchange, wire)
+            exchange.notes["vasp"] = vasp.id
+            claimed = wire.claim.vasp_id.partition(":")[0]
+            if self._by_id.get(claimed, vasp) is not vasp:
+                raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")
+            exchange.caller = Caller(self._sender(vasp, wire.claim.address), vasp.route, vasp)
+        return PROCEED
+
+    def _log_in(self, exchange: Exchange, wire: Mm7Wire) -> Vasp:
+        login = next(_logins(exchange, wire), None)
+        if login is None:
+            raise Refusal(Problem.UNIDENTIFIED, "the request has no login")
+        vasp = self._by_id.get(login[0])
+        expected = vasp.password.get_secret_value() if vasp else ""
+        given = login[1].encode(errors="replace")
+        if not hmac.compare_digest(given, expected.encode()) or vasp is None:
+            raise Refusal(Problem.UNIDENTIFIED, "the user name or the password is wrong")
+        return vasp
+
+    def _sender(self, vasp: Vasp, written: str) -> str:
+        """Libraries fill SenderAddress with anything, so one not granted gives the VASP's own."""
+        address = self._normalise(written) if written else None
+        if address is None:
+            return self._own_address(vasp)
+        if self._by_code.get(address, vasp) is not vasp:
+            raise Refusal(Problem.DENIED, f"SenderAddress {excerpt(written)} is another VASP's")
+        granted = "*" in vasp.senders or address in map(self._normalise, vasp.senders)
+        return address if granted else self._own_address(vasp)
+
+    def _own_address(self, vasp: Vasp) -> str:
+        written = vasp.short_code or "".join(filter(str.isalnum, vasp.id))[:20]
+        return self._normalise(written) or written
+
+
+def _logins(exchange: Exchange, wire: Mm7Wire) -> Iterator[tuple[str, str]]:
+    """HTTP Basic, and then the two forms used by clients that cannot send it."""
+    scheme, _, encoded = exchange.headers.get("Authorization", "").partition(" ")
+    basic = ""
+    if scheme.lower() == "basic":
+        with suppress(ValueError):
+            basic = text.decode(base64.b64decode(encoded))
+    in_path = exchange.path.partition("/mm7/")[2]
+    for written, separator in ((basic, ":"), (in_path, "="), (wire.claim.vasp_id, ":")):
+        user, found, password = written.partition(separator)
+        if found:
+            yield user, password

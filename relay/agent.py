@@ -1,0 +1,159 @@
+"""The HTTP agent: it hands each request to the chains, and knows nothing of MMS."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from aiohttp import HttpVersion11, web
+from aiohttp.http import HttpProcessingError
+
+from mmscodecs.errors import Problem, Refusal, corrupt
+from proxylets.exchange import BodyError, Exchange, Response
+from proxylets.settings import LimitSettings
+
+_CHUNK = 256 * 1024
+_START = 16 * 1024
+
+
+class Agent:
+    def __init__(
+        self, run: Callable[[Exchange], Awaitable[Response]], limits: LimitSettings
+    ) -> None:
+        self.run = run
+        self.limits = limits
+        self.uploading = 0
+        """Bytes of request bodies in memory."""
+
+    def server(self) -> web.Server:
+        return web.Server(
+            self._handle,
+            access_log=None,
+            logger=_protocol_log(),
+            auto_decompress=False,
+            keepalive_timeout=75,
+            max_field_size=32 * 1024,  # a Profile-Diff is a whole document
+        )
+
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        url, upload = request.rel_url, _Upload(self, request)
+        exchange = Exchange(
+            *(request.method, url.path, request.headers, request.remote or ""),
+            url.raw_query_string,
+            upload.read,
+        )
+        try:
+            response = await self.run(exchange)
+        finally:
+            self.uploading -= upload.held
+        on_sent = exchange.on_sent
+        del exchange  # a slow client must hold only its response
+        message = _message(response)
+        with suppress(ConnectionError):
+            await self._write(request, message, response)
+            if on_sent and request.transport:
+                on_sent()
+        return message
+
+    async def _write(
+        self, request: web.BaseRequest, message: web.StreamResponse, response: Response
+    ) -> None:
+        await message.prepare(request)
+        whole, transport = isinstance(message, web.Response), request.transport
+        if transport is None:
+            raise ConnectionResetError
+        # Cheaper than a time-out around each write, which mostly has nothing to wait for.
+        loop = asyncio.get_running_loop()
+        if not whole:
+            await message.write(response.head)
+            body = memoryview(response.body)
+            for at in range(0, len(body), _CHUNK):
+                watchdog = loop.call_later(self.limits.idle, transport.abort)
+                try:
+                    await message.write(body[at : at + _CHUNK])
+                finally:
+                    watchdog.cancel()
+        watchdog = loop.call_later(self.limits.idle, transport.abort)
+        try:
+            await message.write_eof()
+        finally:
+            watchdog.cancel()
+
+
+def _message(response: Response) -> web.StreamResponse:
+    status, content_type, body, head, extra = response
+    headers = {**(extra or {}), "Server": "mmsrelay"}
+    if content_type:
+        headers["Content-Type"] = content_type
+    if len(body) <= _CHUNK:
+        return web.Response(status=status, body=head + body, headers=headers)
+    headers["Content-Length"] = str(len(head) + len(body))
+    return web.StreamResponse(status=status, headers=headers)
+
+
+class _Upload:
+    """A request's body, read only if a proxylet asks, and within limits of size and time."""
+
+    __slots__ = ("_agent", "_body", "_request", "held")
+
+    def __init__(self, agent: Agent, request: web.BaseRequest) -> None:
+        self._agent = agent
+        self._request = request
+        self._body: bytes | None = None
+        self.held = 0
+
+    async def read(self, limit: int) -> bytes:
+        if self._body is None:
+            chunks: list[bytes] = []
+            try:
+                fits = await self._receive(chunks, limit)
+            except TimeoutError:
+                stalled = f"the body stalled for {self._agent.limits.idle:g} s"
+                raise _unread(chunks, Refusal(Problem.TEMPORARY, stalled)) from None
+            except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
+                raise _unread(chunks, corrupt("the HTTP body is cut short or damaged")) from None
+            except Refusal as refusal:
+                raise _unread(chunks, refusal) from None
+            if not fits:
+                raise _unread(chunks, None)
+            self._body = b"".join(chunks)
+        return self._body
+
+    async def _receive(self, chunks: list[bytes], limit: int) -> bool:
+        request, agent = self._request, self._agent
+        announced, content = request.content_length or 0, request.content
+        if "Expect" in request.headers and request.version == HttpVersion11:
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            request.writer.output_size = 0
+        while not content.at_eof():
+            chunk = content.read_nowait()
+            if not chunk:
+                async with asyncio.timeout(agent.limits.idle):
+                    chunk = await content.readany()
+            chunks.append(chunk)
+            self.held += len(chunk)
+            agent.uploading += len(chunk)
+            if max(self.held, announced) > limit:
+                return False
+            if agent.uploading > agent.limits.uploads and agent.uploading > self.held:
+                raise Refusal(Problem.TEMPORARY, "the relay is busy; try again later")
+        return True
+
+
+def _unread(chunks: list[bytes], refusal: Refusal | None) -> BodyError:
+    return BodyError(refusal, b"".join(chunk[:_START] for chunk in chunks[:16])[:_START])
+
+
+def _protocol_log() -> logging.Logger:
+    """aiohttp reports a client's bad HTTP as its own error, quoting bytes that may be secret."""
+
+    def brief(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, HttpProcessingError | web.RequestPayloadError):
+            record.msg, record.args = "a request is not HTTP: %s", (type(error).__name__,)
+            record.exc_info, record.levelname = None, "WARNING"
+        return True
+
+    log = logging.getLogger(__name__)
+    log.filters = [brief]
+    return log

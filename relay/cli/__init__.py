@@ -1,0 +1,23 @@
+"""The `mmsrelay` command. Commands import what they need when run, so that each starts quickly."""
+
+import typer
+
+from relay.cli import inspect, lab, phone, serve, subscribers, vas
+
+app = typer.Typer(
+    help="An MMS relay (MMSC).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(serve.serve)
+app.command()(inspect.inspect)
+app.command()(lab.demo)
+app.command()(lab.bench)
+app.add_typer(subscribers.app, name="subscribers")
+app.add_typer(phone.app, name="phone")
+app.add_typer(vas.app, name="vas")
+
+
+def main() -> None:
+    app(prog_name="mmsrelay")

@@ -1,0 +1,57 @@
+"""What the commands share."""
+
+import sys
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from relay.config import Config
+    from store.store import Store
+
+Result = TypeVar("Result")
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", help="The YAML file. With none, every key has its default."),
+]
+
+
+def fail(message: str) -> NoReturn:
+    print(f"mmsrelay: {message}", file=sys.stderr)
+    raise typer.Exit(1)
+
+
+def settings(path: Path | None) -> "Config":
+    from relay.config_file import ConfigError, load
+
+    try:
+        return load(path)
+    except ConfigError as error:
+        fail(str(error))
+
+
+@asynccontextmanager
+async def open_store(config: "Config") -> AsyncIterator["Store"]:
+    from relay import storage
+    from store.clock import Clock
+    from store.database import StoreError
+
+    try:
+        async with storage.open_store(config, Clock()) as store:
+            yield store
+    except StoreError as error:
+        fail(str(error))
+
+
+def run(main: Coroutine[Any, Any, Result]) -> Result:
+    """Run a coroutine, on uvloop where it is installed."""
+    try:
+        import uvloop
+    except ImportError:
+        import asyncio
+
+        return asyncio.run(main)
+    return uvloop.run(main)

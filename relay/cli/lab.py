@@ -1,0 +1,50 @@
+"""The lab's commands."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relay.cli.common import fail, run
+
+ProfilesOption = Annotated[
+    Path | None,
+    typer.Option(
+        exists=True,
+        file_okay=False,
+        help="A folder of UAProf files (*.xml, *.rdf). By default, 100 made-up models.",
+    ),
+]
+
+
+def demo() -> None:
+    """Broadcast a photo to simulated handsets, replace it half way, and show what each got."""
+    from relay.lab import demo
+
+    run(demo.main())
+
+
+def bench(
+    profiles: ProfilesOption = None,
+    rounds: Annotated[int, typer.Option(min=1, help="How often to run each workload.")] = 3,
+) -> None:
+    """Measure the CPU cost of three workloads, in bare GETs."""
+    _need_lab("psutil")
+    from relay.lab import bench
+
+    run(bench.main(_read_profiles(profiles), rounds))
+
+
+def _need_lab(*modules: str) -> None:
+    if missing := [module for module in modules if find_spec(module) is None]:
+        fail(f"this command needs {', '.join(missing)}: install mmsrelay with its `lab` extra")
+
+
+def _read_profiles(folder: Path | None) -> dict[str, bytes] | None:
+    if folder is None:
+        return None
+    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".rdf"))
+    if not paths:
+        fail(f"{folder} has no .xml or .rdf file")
+    return {f"{index}.xml": path.read_bytes() for index, path in enumerate(paths)}

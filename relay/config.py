@@ -1,0 +1,139 @@
+"""The configuration: every key, its default and its meaning."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from mmscodecs.mm1.fields import CONTENT_CLASSES
+from proxylets.registry import Entry, RequestChain, ResponseChain
+from proxylets.settings import Settings
+from proxylets.units import (
+    Address,
+    Count,
+    Duration,
+    HostPort,
+    HttpUrl,
+    Interval,
+    Network,
+    Section,
+    Size,
+    choice,
+)
+from store.cache.rules import Rules
+
+
+def _rule(line: str) -> str:
+    Rules([line])
+    return line
+
+
+class AdminSettings(Section):
+    listen: HostPort = Address("127.0.0.1", 8081)
+
+
+class SubscriberSettings(Section):
+    unknown: Literal["admit", "refuse"] = "admit"
+    """What becomes of a local number that is not in the directory."""
+
+
+class PushSettings(Section):
+    type: Literal["outbox", "sendsms"] = "outbox"
+    url: HttpUrl | None = None
+    username: str = ""
+    password: SecretStr = SecretStr("")
+    sender: str = ""
+    """The SMS's own sender. Empty leaves it to the gateway."""
+    window: Count = 8
+    """How many pushes may be under way at once."""
+    timeout: Interval = 30
+
+    @model_validator(mode="after")
+    def _complete(self) -> "PushSettings":
+        if self.type != "outbox" and not self.url:
+            raise ValueError(f"type {self.type} needs a url")
+        if self.type == "outbox" and self.url:
+            raise ValueError("a url has no use with type outbox; add type: sendsms")
+        return self
+
+
+class UaprofSettings(Section):
+    allow_networks: tuple[Network, ...] = ()
+    """Non-public addresses from which profiles may be fetched."""
+    default_class: Annotated[str, choice(CONTENT_CLASSES)] = "content-rich"
+    """The OMA content class of a handset with no usable profile."""
+    wait: Duration = 2
+    """How long a retrieval waits for a profile that is being fetched."""
+
+
+class AdaptationSettings(Section):
+    workers: Count = 1
+    """Converter processes."""
+    timeout: Interval = 20
+    """For one image."""
+
+
+class CacheSettings(Section):
+    backend: Literal["memory"] = "memory"
+    capacity: Size = 256 * 1024 * 1024
+    rules: tuple[Annotated[str, AfterValidator(_rule)], ...] = ("CACHE: RCPTS_COUNT > 1",)
+    high_water: int = Field(default=80, ge=1, le=100)
+    """The percentage of the capacity above which the collector evicts."""
+    collect_every: Interval = 10
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _unquoted(cls, rules: Any) -> Any:
+        """YAML reads an unquoted `- CACHE: ...` as a key and its value."""
+        if not isinstance(rules, list):
+            return rules
+        return [
+            "{}: {}".format(*next(iter(r.items()))) if isinstance(r, dict) and len(r) == 1 else r
+            for r in rules
+        ]
+
+
+class ContextSettings(Section):
+    paths: tuple[Annotated[str, Field(pattern="^/")], ...] = ("/",)
+    """The longest matching prefix picks the context."""
+    request: RequestChain = Entry.chain(
+        "mm1_codec mm7_codec access_control vas_filter cache_req mmserver"
+    )
+    response: ResponseChain = Entry.chain("content_adaptor mm1_codec mm7_codec cache_resp")
+
+
+class Config(Settings):
+    listen: HostPort = Address("127.0.0.1", 8080)
+    """MM1 and MM7."""
+    public_url: HttpUrl | None = None
+    """The base of content locations, as handsets reach it. By default, `listen`."""
+    data_dir: Path = Path("data")
+    admin: AdminSettings = AdminSettings()
+    subscribers: SubscriberSettings = SubscriberSettings()
+    push: PushSettings = PushSettings()
+    uaprof: UaprofSettings = UaprofSettings()
+    adaptation: AdaptationSettings = AdaptationSettings()
+    cache: CacheSettings = CacheSettings()
+    contexts: dict[str, ContextSettings] = Field(default={"main": ContextSettings()}, min_length=1)
+
+    @field_validator("contexts")
+    @classmethod
+    def _one_per_path(cls, contexts: dict[str, ContextSettings]) -> dict[str, ContextSettings]:
+        paths = [path for context in contexts.values() for path in context.paths]
+        if twice := next((path for path in paths if paths.count(path) > 1), None):
+            raise ValueError(f"two contexts have the path {twice}")
+        return contexts
+
+    @property
+    def base_url(self) -> str:
+        return (self.public_url or local_url(self.listen)).rstrip("/")
+
+    @property
+    def mms_url(self) -> str:
+        """What handsets are given as the MMSC's address. Content locations are below it."""
+        return self.base_url + "/mms"
+
+
+def local_url(listen: Address) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen.host, listen.host)
+    return f"http://{Address(host, listen.port)}"

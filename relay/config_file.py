@@ -1,0 +1,118 @@
+"""Reading the YAML file, and saying where it is wrong."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mmscodecs import text
+from proxylets.units import UnknownKey, suggest
+from relay.config import Config
+
+Place = tuple[str | int, ...]
+_MOST_VALUES = 1_000_000
+_DEEPEST = 30
+_MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
+_PLAINER = {
+    "missing": "this key is required",
+    "tuple_type": "write a list, as in [a, b]",
+    "model_type": "write keys and values, indented under it",
+    "dict_type": "write keys and values, indented under it",
+    "string_type": "write one value here",
+}
+
+
+class ConfigError(Exception):
+    """One line for each fault, with the file, the line and the key."""
+
+
+def load(path: Path | None) -> Config:
+    if path is None:
+        return Config(data_dir=Path("data").absolute())
+    try:
+        source = text.decode(path.read_bytes(), _unmarked_utf16(path))
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    reader = _Reader(path)
+    try:
+        config = Config.model_validate(reader.read(source))
+    except ValidationError as error:
+        faults = error.errors(include_url=False)
+        raise ConfigError("\n".join(map(reader.explain, faults))) from None
+    data_dir = path.parent / config.data_dir.expanduser()
+    return config.model_copy(update={"data_dir": data_dir.absolute()})
+
+
+def _unmarked_utf16(path: Path) -> str:
+    with path.open("rb") as file:
+        return "utf-16" if b"\0" in file.read(2) else ""
+
+
+class _Reader:
+    """Every scalar stays text until the model types it, so `+1555`, `0123` and `NO` survive."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lines: dict[Place, int] = {(): 1}
+        self._values = 0
+
+    def read(self, source: str) -> Any:
+        try:
+            root = yaml.compose(source, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            problem = str(error.problem).replace("character '\\t'", "a tab (indent with spaces)")
+            raise self._error(mark.line + 1 if mark else 1, f"not YAML: {problem}") from None
+        except yaml.reader.ReaderError as error:
+            line = source.count("\n", 0, error.position) + 1
+            raise self._error(line, f"not YAML: {error.reason}") from None
+        except RecursionError:
+            raise self._error(1, "not YAML: nested too deep") from None
+        return (root and self._convert(root, ())) or {}
+
+    def _convert(self, node: yaml.Node, place: Place, depth: int = 0) -> Any:
+        self._values += 1
+        if depth > _DEEPEST or self._values > _MOST_VALUES:
+            raise self._error(node.start_mark.line + 1, "too deep or too large: check the aliases")
+        self._lines.setdefault(place, node.start_mark.line + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(v, (*place, n), depth + 1) for n, v in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, place, depth + 1)
+        return None if node.tag == _NULL else node.value
+
+    def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if key.tag == _MERGE and isinstance(value, yaml.MappingNode):
+                merged |= self._convert(value, place, depth)
+            elif not isinstance(key, yaml.ScalarNode):
+                raise self._error(line, "a key must be a plain name")
+            elif key.value in own:
+                first = self._lines[*place, key.value]
+                raise self._error(line, f"{key.value}: already given on line {first}")
+            else:
+                self._lines[*place, key.value] = line
+                own[key.value] = self._convert(value, (*place, key.value), depth)
+        return merged | own
+
+    def explain(self, fault: ErrorDetails) -> str:
+        """Values are not quoted, since they may be secret."""
+        place, details = fault["loc"], fault.get("ctx", {})
+        problem = _PLAINER.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+        if isinstance(cause := details.get("error"), UnknownKey):
+            place = (*place, cause.key)
+        elif fault["type"] == "literal_error":
+            choices = re.findall("'(.*?)'", details["expected"])
+            problem += "; " + suggest(str(fault["input"]), choices)
+        known = next(place[:n] for n in range(len(place), -1, -1) if place[:n] in self._lines)
+        key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
+        return str(self._error(self._lines[known], f"{key}: {problem}" if key else problem))
+
+    def _error(self, line: int, problem: str) -> ConfigError:
+        return ConfigError(f"{self._path}:{line}: {problem}")

@@ -1,0 +1,1 @@
+"""What leaves the relay: notifications, reports, and messages for VASPs."""

@@ -1,0 +1,72 @@
+"""The relay's MM7 requests to a VASP: messages to its short code, and reports."""
+
+import asyncio
+
+from yarl import URL
+
+from mmscodecs.errors import Refusal
+from mmscodecs.message import Limits
+from mmscodecs.mm7 import envelope, writing
+from proxylets.settings import Vasp
+from relay.delivery.http import HttpPeer, brief
+from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
+from store import terms
+from store.messages import Messages
+from store.queues import Job
+
+_WINDOW = 4
+_RELAY_ID = "mmsrelay"
+_PASSING = (3000, 4000, 4006)
+_NOT_LET_IN = (4001, 4007)
+
+
+class VaspLink(Link):
+    def __init__(self, vasp: Vasp, messages: Messages) -> None:
+        super().__init__(vasp.route, _WINDOW)
+        self._vasp = vasp
+        self._messages = messages
+        self._peer = HttpPeer(vasp.timeout)
+
+    async def send(self, job: Job) -> None:
+        if not self._vasp.url:
+            raise Undeliverable(f"VASP {self._vasp.id} has no url")
+        content_type, body = await self._request(job)
+        headers = {"Content-Type": content_type, "SOAPAction": '""'}
+        _judge(*await self._peer.call(URL(self._vasp.url), body, headers))
+
+    async def _request(self, job: Job) -> writing.Body:
+        # The same on every attempt, and with no token: that would let the VASP fetch the message.
+        call = writing.Call(self._vasp.dialect, job.transaction_id, _RELAY_ID)
+        message = headers_of(job.headers)
+        if job.kind == terms.DELIVERY_REPORT:
+            return writing.delivery_report(
+                call, message, job.recipient, job.state, job.settled_at or 0
+            )
+        if job.kind == terms.READ_REPORT:
+            status = job.read_status or "read"
+            return writing.read_reply(call, message, job.recipient, status, job.read_at or 0)
+        stored = await self._messages.load(job.message_id, job.size)
+        if stored is None:
+            raise Undeliverable("its content has expired")
+        return await asyncio.to_thread(writing.deliver, call, stored.message, job.recipient)
+
+    async def close(self) -> None:
+        await self._peer.close()
+
+
+def _judge(http_status: int, content_type: str, answer: bytes) -> None:
+    """The MM7 status decides, whatever the HTTP one. With none, any 2xx is an acknowledgement."""
+    try:
+        status = envelope.read(content_type, answer, Limits(), envelope.Heading()).status()
+    except Refusal:
+        status = None
+    if status is None:
+        if http_status in (400, 413, 415, 422, 500):
+            raise TryLater(brief(http_status, answer))
+        if http_status >= 300:
+            raise LinkDown(brief(http_status, answer))
+    elif status[0] >= 2000:
+        code, reason = status[0], f"MM7 status {status[0]} {status[1]}"
+        if code in _NOT_LET_IN:
+            raise LinkDown(reason)
+        raise TryLater(reason) if code in _PASSING else Undeliverable(reason)

@@ -1,0 +1,58 @@
+"""A relay, or any server, as a child process."""
+
+import asyncio
+import json
+import sys
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from proxylets.units import Address
+
+_START_WITHIN = 60
+_STOP_WITHIN = 30
+
+Process = asyncio.subprocess.Process
+
+
+def relay_process(
+    folder: Path, settings: Mapping[str, Any]
+) -> AbstractAsyncContextManager[Process]:
+    """Its configuration and its log are kept in the folder."""
+    folder.mkdir(exist_ok=True)
+    config = folder / "relay.yaml"
+    config.write_text(json.dumps(settings))
+    command = [sys.executable, "-m", "relay", "serve", "--config", str(config)]
+    return server_process(command, settings["admin"]["listen"], folder / "relay.log")
+
+
+@asynccontextmanager
+async def server_process(command: list[str], address: str, log: Path) -> AsyncIterator[Process]:
+    """Gives the process once it listens at the address."""
+    with log.open("ab") as output:
+        process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
+    try:
+        async with asyncio.timeout(_START_WITHIN):
+            while not await _listens(Address.parse(address)):
+                if process.returncode is not None:
+                    raise RuntimeError(f"{command[0]} did not start: {log.read_text()[-2000:]}")
+                await asyncio.sleep(0.02)
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            process.terminate()
+        try:
+            await asyncio.wait_for(process.wait(), _STOP_WITHIN)
+        except TimeoutError:
+            process.kill()
+            await process.wait()
+
+
+async def _listens(address: Address) -> bool:
+    try:
+        _, writer = await asyncio.open_connection(*address)
+    except OSError:
+        return False
+    writer.close()
+    return True

@@ -1,0 +1,121 @@
+"""The cache as a retrieval sees it.
+
+A family's key holds the revision that the store has just given. A copy made from older content
+lands under a key that nobody asks for any more, so nothing here has to be purged to be correct.
+"""
+
+import sys
+from collections.abc import Awaitable, Callable
+from time import perf_counter
+from typing import NamedTuple, cast
+
+from mmscodecs.message import Message
+from store.cache.engine import Engine
+from store.cache.flights import Flights
+from store.cache.items import PARENT, Family
+from store.cache.rules import Facts, Rules
+from store.clock import Clock
+from store.deliveries import Delivery
+from store.terms import WAITING
+
+_PART_OVERHEAD = 400
+_LOAD_SECONDS_PER_BYTE = 1e-9
+
+
+class Copy(NamedTuple):
+    name: str
+    alias: str
+    data: bytes
+    cost: float
+
+
+def family_key(message_id: str, revision: int) -> str:
+    return f"{message_id}.{revision}"
+
+
+def _key(delivery: Delivery) -> str:
+    return family_key(delivery.message_id, delivery.revision)
+
+
+class Cache:
+    def __init__(self, engine: Engine, rules: Rules, clock: Clock) -> None:
+        self.engine = engine
+        self.rules = rules
+        self.flights = Flights()
+        self._clock = clock
+
+    def selects(self, delivery: Delivery) -> bool:
+        """Whether the message is cached, or a rule says that it should be."""
+        engine = self.engine
+        if _key(delivery) in engine.families:
+            return True
+        seconds_left = int(delivery.expires_at - self._clock.now())
+        state = (len(engine.families), engine.occupation, delivery.interface)
+        return self.rules.cache(Facts(delivery.audience, delivery.size, seconds_left, *state))
+
+    async def copy_by_alias(self, delivery: Delivery, alias: str) -> bytes | None:
+        family = self.engine.families.get(_key(delivery))
+        if family and (name := family.aliases.get(alias)):
+            return cast("bytes | None", self.engine.get(family, name))
+        return None
+
+    async def copy(self, delivery: Delivery, name: str, alias: str) -> bytes | None:
+        """If it is there, the alias leads to it from now on."""
+        family = self.engine.families.get(_key(delivery))
+        if family is None:
+            return None
+        self.engine.alias(family, alias, name)
+        return cast("bytes | None", self.engine.get(family, name))
+
+    async def parent(self, delivery: Delivery) -> Message | None:
+        family = self.engine.families.get(_key(delivery))
+        return cast("Message | None", self.engine.get(family, PARENT)) if family else None
+
+    def served(self, delivery: Delivery) -> None:
+        family = self.engine.families.get(_key(delivery))
+        if family and delivery.state in WAITING:
+            family.waiting = min(family.waiting, delivery.waiting)
+            self.engine.accessed(family)
+
+    def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
+        engine = self.engine
+        family = self._family(_key(delivery), delivery)
+        new = not family.items
+        size = parent.size + _PART_OVERHEAD * len(parent.parts)
+        engine.put(family, PARENT, parent, size, size * _LOAD_SECONDS_PER_BYTE)
+        if copy and engine.put(family, copy.name, copy.data, len(copy.data), copy.cost):
+            engine.alias(family, copy.alias, copy.name)
+        if new:
+            self.served(delivery)
+
+    def purge(self, message_id: str, revision: int) -> None:
+        self.engine.remove(family_key(message_id, revision))
+
+    def parts(self, delivery: Delivery) -> "ConvertedParts":
+        return ConvertedParts(self, delivery)
+
+    async def part(
+        self, delivery: Delivery, key: str, build: Callable[[], Awaitable[bytes]]
+    ) -> bytes:
+        """A converted part is a family of its own, so that it outlives a Replace."""
+        engine, key = self.engine, f"part.{key}"
+        if family := engine.find(key):
+            engine.accessed(family)
+            return cast(bytes, engine.get(family, PARENT))
+        started = perf_counter()
+        data = await build()
+        family = engine.family(key, delivery.expires_at, delivery.audience, sys.maxsize)
+        engine.put(family, PARENT, data, len(data), perf_counter() - started)
+        engine.accessed(family)
+        return data
+
+    def _family(self, key: str, delivery: Delivery) -> Family:
+        return self.engine.family(key, delivery.expires_at, delivery.audience, delivery.waiting)
+
+
+class ConvertedParts(NamedTuple):
+    cache: Cache
+    delivery: Delivery
+
+    async def part(self, key: str, build: Callable[[], Awaitable[bytes]]) -> bytes:
+        return await self.cache.part(self.delivery, key, build)

@@ -1,0 +1,113 @@
+"""Families of items in memory, within a capacity. It does no I/O and knows nothing of MMS."""
+
+from collections.abc import Callable, Iterator
+
+from store.cache.items import Family, Item
+from store.cache.policy import Policy
+
+ITEM_OVERHEAD = 800
+"""Bytes that an item's records take, with its share of a family's."""
+_ALIAS_OVERHEAD = 160
+_MOST_ALIASES = 4096
+
+
+class Engine:
+    def __init__(self, policy: Policy, high_water: int = 80) -> None:
+        self.capacity = policy.capacity
+        self.families: dict[str, Family] = {}
+        self.size = 0
+        self.on_crowded: Callable[[], object] = lambda: None
+        """Called when a collection is needed."""
+        self._policy = policy
+        self._now = policy.now
+        self._mark = self.capacity * high_water // 100
+        self._room_wanted = 0
+
+    @property
+    def occupation(self) -> int:
+        return self.size * 100 // self.capacity
+
+    def find(self, key: str) -> Family | None:
+        family = self.families.get(key)
+        return family if family and family.expires_at > self._now() else None
+
+    def family(self, key: str, expires_at: float, audience: int, waiting: int) -> Family:
+        """The family of that key. A new one enters the cache with its first item."""
+        if found := self.find(key):
+            return found
+        self.remove(key)
+        return Family(key, expires_at, audience, waiting, self._now())
+
+    def get(self, family: Family, name: str) -> object | None:
+        item = family.items.get(name)
+        if item is None:
+            return None
+        item.hits += 1
+        self._policy.used(item)
+        return item.value
+
+    def accessed(self, family: Family) -> None:
+        """One more of its audience has had it."""
+        family.accesses += 1
+        family.waiting -= 1
+        family.last_access = self._now()
+
+    def put(self, family: Family, name: str, value: object, size: int, cost: float = 0.0) -> bool:
+        """With no room the item is dropped, which is no error."""
+        if name in family.items:
+            return True
+        size += ITEM_OVERHEAD + len(family.key) + len(name)
+        if self.size + size > self.capacity:
+            if size <= self._mark:
+                self._room_wanted = max(self._room_wanted, size)
+                self.on_crowded()
+            return False
+        self.families[family.key] = family
+        family.items[name] = item = Item(family, name, value, size, cost)
+        self.size += size
+        self._policy.added(item)
+        if self.crowded():
+            self.on_crowded()
+        return True
+
+    def alias(self, family: Family, alias: str, name: str) -> None:
+        fits = len(family.aliases) < _MOST_ALIASES and self.size + _ALIAS_OVERHEAD <= self.capacity
+        if fits and name in family.items and alias not in family.aliases:
+            family.aliases[alias] = family.items[name].name
+            self.size += _ALIAS_OVERHEAD
+
+    def remove(self, key: str) -> bool:
+        family = self.families.get(key)
+        for item in list(family.items.values()) if family else ():
+            self.evict(item)
+        return family is not None
+
+    def evict(self, item: Item) -> None:
+        family = item.family
+        if family.items.get(item.name) is not item:
+            return
+        del family.items[item.name]
+        self.size -= item.size
+        self._policy.removed(item)
+        if not family.items:
+            del self.families[family.key]
+            self.size -= _ALIAS_OVERHEAD * len(family.aliases)
+            family.aliases.clear()
+
+    def crowded(self) -> bool:
+        return self.size > min(self._mark, self.capacity - self._room_wanted)
+
+    def collect(self) -> Iterator[None]:
+        """One pass of the collector, in steps between which requests may run."""
+        now = self._now()
+        for family in list(self.families.values()):
+            spent = family.expires_at <= now or family.waiting <= 0
+            if spent and self.families.get(family.key) is family:
+                self.remove(family.key)
+            yield None
+        if self.crowded():
+            for item in self._policy.victims(self.crowded):
+                if item:
+                    self.evict(item)
+                yield None
+        self._room_wanted = 0
