@@ -86,6 +86,7 @@ def _as_refusal(name: str, error: Exception) -> Refusal:
 
 def _last_resort(exchange: Exchange) -> Response:
     """The response chain failed, or wrote nothing."""
+    exchange.on_sent = None
     if not isinstance(exchange.reply, Refusal):
         if exchange.interface is None:
             return _NOT_HERE

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from mmscodecs.errors import Problem, Refusal
@@ -9,6 +10,7 @@ from mmscodecs.mm7 import envelope, requests, writing
 from mmscodecs.operations import Accepted, Request
 from proxylets import wsdl
 from proxylets.exchange import BodyError, Exchange, Response
+from proxylets.mm7_login import log_in
 from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
 from proxylets.settings import Vasp
 from store.terms import Interface
@@ -40,12 +42,20 @@ class Mm7Codec(Proxylet):
         if exchange.method == "POST" and (soap or exchange.path.startswith("/mm7")):
             exchange.interface, exchange.encode_refusal = Interface.MM7, _fault
             exchange.wire = wire = Mm7Wire()
-            data = await self._read(exchange, wire)
-            if len(data) > _DECODE_IN_THREAD:
-                exchange.request = await asyncio.to_thread(self._decode, content_type, data, wire)
-            else:
-                exchange.request = self._decode(content_type, data, wire)
+            try:
+                exchange.request = await self._request(exchange, content_type, wire)
+            except Refusal:
+                # vas_filter will not run, yet the fault's status and its log line are the VASP's.
+                with suppress(Refusal):
+                    wire.vasp = log_in(self.services.settings.vasps, exchange, wire.claim.vasp_id)
+                raise
         return PROCEED
+
+    async def _request(self, exchange: Exchange, content_type: str, wire: Mm7Wire) -> Request:
+        data = await self._read(exchange, wire)
+        if len(data) > _DECODE_IN_THREAD:
+            return await asyncio.to_thread(self._decode, content_type, data, wire)
+        return self._decode(content_type, data, wire)
 
     async def _read(self, exchange: Exchange, wire: Mm7Wire) -> bytes:
         limits = self.services.settings.limits

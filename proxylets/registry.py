@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, WithJsonSchema, create_model
 
 from proxylets.access_control import AccessControl
 from proxylets.cache_req import CacheRequest
@@ -47,7 +47,10 @@ class Entry(NamedTuple):
         ((name, options),) = written.items()
         if name not in BUILT_IN:
             raise ValueError(f"there is no proxylet {name}; {suggest(name, BUILT_IN)}")
-        return cls(name, BUILT_IN[name], BUILT_IN[name].Options.model_validate(options or {}))
+        # Validated under the proxylet's name, so that a fault's place matches the file.
+        field: dict[str, Any] = {name: (BUILT_IN[name].Options, ...)}
+        checked = create_model("Entry", **field).model_validate({name: options or {}})
+        return cls(name, BUILT_IN[name], getattr(checked, name))
 
     @classmethod
     def chain(cls, names: str) -> tuple["Entry", ...]:

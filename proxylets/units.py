@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import Annotated, NamedTuple
@@ -27,12 +28,6 @@ _BYTES = {"": 1, "b": 1} | {
 _SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
-class UnknownKey(ValueError):
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(problem)
-        self.key = key
-
-
 class Section(BaseModel):
     """A group of settings. An unknown key is an error."""
 
@@ -50,11 +45,14 @@ class Section(BaseModel):
     def _known_keys(cls, values: object) -> object:
         if not isinstance(values, dict):
             return values
-        for key in values:
-            if key not in cls.model_fields:
-                raise UnknownKey(key, f"unknown key; {suggest(str(key), cls.model_fields)}")
+        known = cls.model_fields
+        # An unknown key's value becomes its hint, which pydantic reports beside the other faults.
         # A key with nothing after it, as when all its lines are commented out, keeps its default.
-        return {key: value for key, value in values.items() if value is not None}
+        return {
+            key: value if key in known else suggest(str(key), known)
+            for key, value in values.items()
+            if value is not None or key not in known
+        }
 
 
 class Address(NamedTuple):
@@ -66,7 +64,10 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, value: object) -> "Address":
-        found = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+)):([0-9]{1,5})", str(value).strip())
+        found = re.fullmatch(
+            r"(?:\[([\w:.%]+)\]|((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)):([0-9]{1,5})",
+            str(value).strip(),
+        )
         if not found or not 0 < int(found[3]) < 65536:
             raise ValueError("write HOST:PORT, as in 127.0.0.1:8080")
         return cls(found[1] or found[2], int(found[3]))
@@ -95,10 +96,12 @@ def _network(value: object) -> IPv4Network | IPv6Network:
 
 
 def _http_url(value: str) -> str:
-    url = urlsplit(value)
-    if url.scheme not in ("http", "https") or not url.hostname or url.port == 0 or " " in value:
-        raise ValueError("write a URL that starts with http:// or https://")
-    return value
+    with suppress(ValueError):  # its text would quote a password
+        url = urlsplit(value)
+        spaced = " " in value or not value.isprintable()
+        if url.scheme in ("http", "https") and url.hostname and url.port != 0 and not spaced:
+            return value
+    raise ValueError("write a URL, as in http://host:8080/path, with a login percent-encoded")
 
 
 _TEXT = WithJsonSchema({"type": "string"})

@@ -1,14 +1,9 @@
 """Who the VASP is, and what it may do. It also routes short codes to their VASPs."""
 
-import base64
-import hmac
-from collections.abc import Iterator
-from contextlib import suppress
-
-from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal, excerpt
 from proxylets.exchange import Caller, Exchange
 from proxylets.mm7_codec import Mm7Wire
+from proxylets.mm7_login import log_in
 from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
 from proxylets.settings import Vasp
 
@@ -26,24 +21,12 @@ class VasFilter(Proxylet):
         exchange.routes = self._routes
         wire = exchange.wire
         if isinstance(wire, Mm7Wire):
-            wire.vasp = vasp = self._log_in(exchange, wire)
-            exchange.notes["vasp"] = vasp.id
+            wire.vasp = vasp = log_in(self._by_id.values(), exchange, wire.claim.vasp_id)
             claimed = wire.claim.vasp_id.partition(":")[0]
             if self._by_id.get(claimed, vasp) is not vasp:
                 raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")
             exchange.caller = Caller(self._sender(vasp, wire.claim.address), vasp.route, vasp)
         return PROCEED
-
-    def _log_in(self, exchange: Exchange, wire: Mm7Wire) -> Vasp:
-        login = next(_logins(exchange, wire), None)
-        if login is None:
-            raise Refusal(Problem.UNIDENTIFIED, "the request has no login")
-        vasp = self._by_id.get(login[0])
-        expected = vasp.password.get_secret_value() if vasp else ""
-        given = login[1].encode(errors="replace")
-        if not hmac.compare_digest(given, expected.encode()) or vasp is None:
-            raise Refusal(Problem.UNIDENTIFIED, "the user name or the password is wrong")
-        return vasp
 
     def _sender(self, vasp: Vasp, written: str) -> str:
         """Libraries fill SenderAddress with anything, so one not granted gives the VASP's own."""
@@ -58,17 +41,3 @@ class VasFilter(Proxylet):
     def _own_address(self, vasp: Vasp) -> str:
         written = vasp.short_code or "".join(filter(str.isalnum, vasp.id))[:20]
         return self._normalise(written) or written
-
-
-def _logins(exchange: Exchange, wire: Mm7Wire) -> Iterator[tuple[str, str]]:
-    """HTTP Basic, and then the two forms used by clients that cannot send it."""
-    scheme, _, encoded = exchange.headers.get("Authorization", "").partition(" ")
-    basic = ""
-    if scheme.lower() == "basic":
-        with suppress(ValueError):
-            basic = text.decode(base64.b64decode(encoded))
-    in_path = exchange.path.partition("/mm7/")[2]
-    for written, separator in ((basic, ":"), (in_path, "="), (wire.claim.vasp_id, ":")):
-        user, found, password = written.partition(separator)
-        if found:
-            yield user, password

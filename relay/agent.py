@@ -29,9 +29,10 @@ class Agent:
         return web.Server(
             self._handle,
             access_log=None,
-            logger=_protocol_log(),
+            logger=protocol_log(),
             auto_decompress=False,
-            keepalive_timeout=75,
+            # Also bounds unfinished headers. The margin lets a proxy's own 60 s end first.
+            keepalive_timeout=self.limits.idle * 1.25,
             max_field_size=32 * 1024,  # a Profile-Diff is a whole document
         )
 
@@ -49,10 +50,14 @@ class Agent:
         on_sent = exchange.on_sent
         del exchange  # a slow client must hold only its response
         message = _message(response)
+        if upload.stalled:
+            message.force_close()
         with suppress(ConnectionError):
             await self._write(request, message, response)
             if on_sent and request.transport:
                 on_sent()
+        if upload.stalled:
+            request.protocol.force_close()  # or aiohttp waits again for the rest of the body
         return message
 
     async def _write(
@@ -94,13 +99,14 @@ def _message(response: Response) -> web.StreamResponse:
 class _Upload:
     """A request's body, read only if a proxylet asks, and within limits of size and time."""
 
-    __slots__ = ("_agent", "_body", "_request", "held")
+    __slots__ = ("_agent", "_body", "_request", "held", "stalled")
 
     def __init__(self, agent: Agent, request: web.BaseRequest) -> None:
         self._agent = agent
         self._request = request
         self._body: bytes | None = None
         self.held = 0
+        self.stalled = False
 
     async def read(self, limit: int) -> bytes:
         if self._body is None:
@@ -108,6 +114,7 @@ class _Upload:
             try:
                 fits = await self._receive(chunks, limit)
             except TimeoutError:
+                self.stalled = True
                 stalled = f"the body stalled for {self._agent.limits.idle:g} s"
                 raise _unread(chunks, Refusal(Problem.TEMPORARY, stalled)) from None
             except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
@@ -144,16 +151,17 @@ def _unread(chunks: list[bytes], refusal: Refusal | None) -> BodyError:
     return BodyError(refusal, b"".join(chunk[:_START] for chunk in chunks[:16])[:_START])
 
 
-def _protocol_log() -> logging.Logger:
+def protocol_log() -> logging.Logger:
     """aiohttp reports a client's bad HTTP as its own error, quoting bytes that may be secret."""
 
     def brief(record: logging.LogRecord) -> bool:
         error = record.exc_info[1] if record.exc_info else None
         if isinstance(error, HttpProcessingError | web.RequestPayloadError):
             record.msg, record.args = "a request is not HTTP: %s", (type(error).__name__,)
-            record.exc_info, record.levelname = None, "WARNING"
-        return True
+            record.exc_info, record.levelname, record.levelno = None, "WARNING", logging.WARNING
+        return record.levelno >= logging.WARNING
 
     log = logging.getLogger(__name__)
     log.filters = [brief]
+    log.setLevel(logging.DEBUG)  # the level at which aiohttp tells of TLS on a plain port
     return log

@@ -9,19 +9,23 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mmscodecs import text
-from proxylets.units import UnknownKey, suggest
+from proxylets.units import suggest
 from relay.config import Config
 
 Place = tuple[str | int, ...]
 _MOST_VALUES = 1_000_000
 _DEEPEST = 30
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
+_HARD_SPACE = re.compile(r"^[ -]*(?:\w+:?)?\xa0", re.MULTILINE)
+_QUOTE_IT = "put quotes around a value that starts with * or !"
 _PLAINER = {
     "missing": "this key is required",
     "tuple_type": "write a list, as in [a, b]",
     "model_type": "write keys and values, indented under it",
     "dict_type": "write keys and values, indented under it",
     "string_type": "write one value here",
+    "int_parsing": "write a whole number",
+    "bool_parsing": "write true or false",
 }
 
 
@@ -40,9 +44,13 @@ def load(path: Path | None) -> Config:
     try:
         config = Config.model_validate(reader.read(source))
     except ValidationError as error:
-        faults = error.errors(include_url=False)
-        raise ConfigError("\n".join(map(reader.explain, faults))) from None
-    data_dir = path.parent / config.data_dir.expanduser()
+        raise reader.explain(error.errors(include_url=False)) from None
+    try:
+        data_dir = path.parent / config.data_dir.expanduser()
+    except RuntimeError:
+        raise ConfigError(
+            f"{path}: data_dir: {config.data_dir.parts[0]} is no one's home"
+        ) from None
     return config.model_copy(update={"data_dir": data_dir.absolute()})
 
 
@@ -63,8 +71,13 @@ class _Reader:
         try:
             root = yaml.compose(source, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
+            if found := _HARD_SPACE.search(source):
+                line = source.count("\n", 0, found.start()) + 1
+                raise self._error(line, "a non-breaking space; type an ordinary one") from None
             mark = error.problem_mark or error.context_mark
             problem = str(error.problem).replace("character '\\t'", "a tab (indent with spaces)")
+            if re.search("alias|tag", f"{error.context} {problem}"):  # it would quote a password
+                problem = _QUOTE_IT
             raise self._error(mark.line + 1 if mark else 1, f"not YAML: {problem}") from None
         except yaml.reader.ReaderError as error:
             line = source.count("\n", 0, error.position) + 1
@@ -77,6 +90,8 @@ class _Reader:
         self._values += 1
         if depth > _DEEPEST or self._values > _MOST_VALUES:
             raise self._error(node.start_mark.line + 1, "too deep or too large: check the aliases")
+        if not node.tag.startswith("tag:yaml.org,"):
+            raise self._error(node.start_mark.line + 1, _QUOTE_IT)
         self._lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(v, (*place, n), depth + 1) for n, v in enumerate(node.value)]
@@ -93,6 +108,8 @@ class _Reader:
                 merged |= self._convert(value, place, depth)
             elif not isinstance(key, yaml.ScalarNode):
                 raise self._error(line, "a key must be a plain name")
+            elif unspaced := re.match(r"([a-z_]+)[:=]\S", key.value):  # the rest may be secret
+                raise self._error(line, f"{unspaced[1]}: write a colon and a space after the key")
             elif key.value in own:
                 first = self._lines[*place, key.value]
                 raise self._error(line, f"{key.value}: already given on line {first}")
@@ -101,18 +118,29 @@ class _Reader:
                 own[key.value] = self._convert(value, (*place, key.value), depth)
         return merged | own
 
-    def explain(self, fault: ErrorDetails) -> str:
+    def explain(self, faults: list[ErrorDetails]) -> ConfigError:
+        """In the file's order. A misspelt key is not also reported as missing."""
+        hints = {(f["loc"][:-1], f["input"]) for f in faults if f["type"] == "extra_forbidden"}
+        described = [
+            self._describe(fault)
+            for fault in faults
+            if fault["type"] != "missing"
+            or (fault["loc"][:-1], f"did you mean {fault['loc'][-1]}?") not in hints
+        ]
+        return ConfigError("\n".join(str(self._error(*fault)) for fault in sorted(described)))
+
+    def _describe(self, fault: ErrorDetails) -> tuple[int, str]:
         """Values are not quoted, since they may be secret."""
-        place, details = fault["loc"], fault.get("ctx", {})
+        place = fault["loc"]
         problem = _PLAINER.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-        if isinstance(cause := details.get("error"), UnknownKey):
-            place = (*place, cause.key)
+        if fault["type"] == "extra_forbidden":
+            problem = f"unknown key; {fault['input']}"
         elif fault["type"] == "literal_error":
-            choices = re.findall("'(.*?)'", details["expected"])
+            choices = re.findall("'(.*?)'", fault["ctx"]["expected"])
             problem += "; " + suggest(str(fault["input"]), choices)
         known = next(place[:n] for n in range(len(place), -1, -1) if place[:n] in self._lines)
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
-        return str(self._error(self._lines[known], f"{key}: {problem}" if key else problem))
+        return self._lines[known], f"{key}: {problem}" if key else problem
 
     def _error(self, line: int, problem: str) -> ConfigError:
         return ConfigError(f"{self._path}:{line}: {problem}")

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Coroutine
@@ -21,7 +22,7 @@ from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
 from proxylets.units import Address
 from relay import admin
-from relay.agent import Agent
+from relay.agent import Agent, protocol_log
 from relay.config import Config
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
@@ -86,9 +87,10 @@ async def start(config: Config, clock: Clock, log_stream: TextIO) -> AsyncIterat
         await _listen(
             stack, web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN), config.listen
         )
-        await _listen(
-            stack, web.AppRunner(admin.application(relay), access_log=None), config.admin.listen
-        )
+        pages = web.AppRunner(admin.application(relay), access_log=None, logger=protocol_log())
+        await _listen(stack, pages, config.admin.listen)
+        if config.listen.host in ("0.0.0.0", "::") and not config.public_url:
+            log.warning("set public_url: handsets cannot fetch from %s", config.base_url)
         places = {"mms": config.mms_url, "admin": config.admin.listen, "data": config.data_dir}
         events.write("started", {"listen": config.listen, **places, "push": config.push.type})
         yield relay
@@ -156,4 +158,6 @@ async def _listen(stack: AsyncExitStack, runner: web.BaseRunner, address: Addres
     try:
         await web.TCPSite(runner, *address, backlog=1024).start()
     except OSError as error:
-        raise StartError(f"cannot listen on {address}: {error.strerror}") from None
+        # asyncio's own text repeats the address. A failed look-up has a negative number.
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise StartError(f"cannot listen on {address}: {cause or error}") from None
