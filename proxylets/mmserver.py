@@ -28,6 +28,8 @@ from store.ledger import Ledger
 from store.messages import LARGE, Reach, Recipient, Stored, Submission
 from store.terms import HANDSET, Interface
 
+_FORWARD_LOCK = "application/vnd.oma.drm.message"
+
 
 class MmServer(Proxylet):
     def __init__(self, services: Services, options: None = None) -> None:
@@ -96,7 +98,8 @@ class MmServer(Proxylet):
         delivery = await find_available(self.services, token_in(request.location))
         _check_recipient(exchange.known_caller(), delivery)
         original = (await self._load(delivery)).message
-        if not original.distributable or original.drm:
+        locked = any(part.content_type == _FORWARD_LOCK for part in original.parts)
+        if not original.distributable or original.drm or locked:
             raise Refusal(Problem.DENIED, "the sender does not allow this message to be passed on")
         options, earlier = request.submit.message, original.forwarded_from
         if original.visible_sender:
@@ -147,13 +150,17 @@ class MmServer(Proxylet):
         )
         expires_at = read.at + self.services.settings.messages.expiry
         recipients = [Recipient(of.sender, HANDSET)]
-        await self._store.messages.accept(
-            Submission(
-                *(message, recipients, Interface.MM1, HANDSET, read.at, expires_at),
-                record="O1R",
-                events=[read],
-            )
+        report = Submission(
+            *(message, recipients, Interface.MM1, HANDSET, read.at, expires_at),
+            record="O1R",
+            events=[read],
         )
+        try:
+            await self._store.messages.accept(report)
+        except Exception:
+            # A repeat of the handset's report may have taken the Message-ID meanwhile.
+            if not await self._store.messages.describe(message_id):
+                raise
 
     async def _replace(self, exchange: Exchange, request: Replace) -> Accepted:
         now, changes = self.services.clock.now(), dict(request.changes)

@@ -7,15 +7,11 @@ from dataclasses import fields
 from typing import Any
 
 from mmscodecs.message import Message, Part
-from store.database import StoreError
+from store.database import Damaged
 
 _FORMAT = b"\x01"
 _DEFAULTS = {field.name: field.default for field in fields(Message) if field.name != "parts"}
 _dump = json.JSONEncoder(separators=(",", ":")).encode
-
-
-class Damaged(StoreError):
-    """Stored bytes are not what was written."""
 
 
 def pack_headers(message: Message) -> str:

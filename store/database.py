@@ -25,6 +25,10 @@ class StoreError(Exception):
     """The store cannot be used just now, or a row in it is damaged."""
 
 
+class Damaged(StoreError):
+    """Stored bytes are not what was written. The rest of the store still works."""
+
+
 class Transaction(ABC):
     def __init__(self) -> None:
         self.heavy = False
@@ -145,10 +149,11 @@ class Database(ABC):
                 for work, writes in groups.items():
                     transaction.heavy = False
                     results.append(await work(transaction, [write.item for write in writes]))
-        except StoreError as error:
-            self._fail(groups, error)
         except Exception as error:
-            await self._isolate(groups, error)
+            if isinstance(error, StoreError) and not isinstance(error, Damaged):
+                self._fail(groups, error)
+            else:
+                await self._isolate(groups, error)
         else:
             for writes, found in zip(groups.values(), results, strict=True):
                 for index, write in enumerate(writes):

@@ -12,6 +12,11 @@ from store.terms import Timing
 
 _SLICE = 64
 _OUTBOX_AGE = 7 * 86_400
+_LOOK_AGAIN = 3600
+# A report that has yet to leave is made from the record, however short keep_records is.
+_REPORTING = """
+    SELECT DISTINCT d.message_id FROM deliveries d JOIN jobs j ON j.token = d.token
+    WHERE d.message_id = ANY($1) AND (d.settled_at > $2 OR d.read_at > $2)"""
 
 
 class Sweeper:
@@ -69,8 +74,13 @@ class Sweeper:
         deleted = [Charge(now, "OMD", row[0], row[1], row[2], size=row[3]) for row in rows]
         await charging.write(transaction, deleted)
 
-    @staticmethod
-    async def _forget(transaction: Transaction, ids: list[str]) -> None:
+    async def _forget(self, transaction: Transaction, ids: list[str]) -> None:
+        now = self._clock.now()
+        rows = await transaction.run(_REPORTING, ids, now - terms.REPORT_LIFE)
+        if reporting := {message_id for (message_id,) in rows}:
+            sql = "UPDATE messages SET review_at = $2 WHERE id = ANY($1)"
+            await transaction.run(sql, sorted(reporting), now + _LOOK_AGAIN)
+            ids = [message_id for message_id in ids if message_id not in reporting]
         await transaction.run(
             "DELETE FROM jobs WHERE token IN"
             " (SELECT token FROM deliveries WHERE message_id = ANY($1))",

@@ -28,6 +28,8 @@ SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
 
 HEAD_START = 86_400.0
 """Small messages and their reports are back-dated by this much, to overtake any broadcast."""
+REPORT_LIFE = 7 * 86_400
+"""How long a report is tried for, after its message's expiry or its own event if that is later."""
 BROADCAST = 100
 """More recipients than this make a broadcast."""
 

@@ -19,7 +19,6 @@ from store.queues import Job
 log = logging.getLogger(__name__)
 _LONGEST_LINK_PAUSE = 30
 _LONGEST_JOB_PAUSE = 900
-_REPORT_LIFE = 7 * 86_400
 _CLAIMS_PER_SLOT = 8
 _STOP_WITHIN = 5
 
@@ -157,7 +156,9 @@ class Lane:
 
 
 def _is_too_old(job: Job, now: float) -> bool:
-    return now >= job.expires_at + (0 if job.kind == terms.SEND else _REPORT_LIFE)
+    if job.kind == terms.SEND:
+        return now >= job.expires_at
+    return now >= max(job.expires_at, job.settled_at or 0, job.read_at or 0) + terms.REPORT_LIFE
 
 
 class Dispatcher:

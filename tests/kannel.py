@@ -1,0 +1,89 @@
+"""A real Kannel on loopback: bearerbox, smsbox, and fakesmsc as the network behind them."""
+
+import asyncio
+import re
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import NamedTuple
+from urllib.parse import unquote_to_bytes
+
+from relay.lab.process import server_process
+from tests.peers import free_port, program
+from tests.running import until
+
+_CONFIG = """
+group = core
+admin-port = {admin}
+admin-interface = 127.0.0.1
+admin-password = secret
+smsbox-port = {boxes}
+smsbox-interface = 127.0.0.1
+box-allow-ip = 127.0.0.1
+
+group = smsc
+smsc = fake
+port = {smsc}
+our-host = 127.0.0.1
+connect-allow-ip = 127.0.0.1
+
+group = smsbox
+bearerbox-host = 127.0.0.1
+sendsms-port = {sendsms}
+sendsms-interface = 127.0.0.1
+
+group = sendsms-user
+username = relay
+password = "p&ss word"
+"""
+_SMS = re.compile(r"Got message \d+: <(\S+) (\S+) udh (\S+) data (\S+)>")
+
+
+class Sms(NamedTuple):
+    sender: str
+    to: str
+    udh: bytes
+    data: bytes
+
+
+class Kannel:
+    def __init__(self, port, log):
+        self._log = log
+        url = f"http://127.0.0.1:{port}/cgi-bin/sendsms"
+        self.push = {"url": url, "username": "relay", "password": "p&ss word", "sender": "1000"}
+        """The relay's `push` settings."""
+
+    def _sent(self):
+        return [
+            Sms(sender, to, *(unquote_to_bytes(field.replace("+", " ")) for field in binary))
+            for sender, to, *binary in _SMS.findall(self._log.read_text(errors="replace"))
+        ]
+
+    async def sent(self, count):
+        """Every SMS that has left Kannel, once there are that many."""
+        await until(lambda: len(self._sent()) >= count)
+        return self._sent()
+
+
+def _kill(process):
+    with suppress(ProcessLookupError):
+        process.kill()  # an orderly stop takes Kannel seconds
+
+
+@asynccontextmanager
+async def kannel(folder):
+    bearerbox, smsbox, fakesmsc = map(program, ("bearerbox", "smsbox", "fakesmsc"))
+    ports = {name: free_port() for name in ("admin", "boxes", "smsc", "sendsms")}
+    config, log = folder / "kannel.conf", folder / "fakesmsc.log"
+    config.write_text(_CONFIG.format(**ports))
+    async with AsyncExitStack() as stack:
+        for box, port in ((bearerbox, "boxes"), (smsbox, "sendsms")):
+            address = f"127.0.0.1:{ports[port]}"
+            started = server_process([box, str(config)], address, folder / f"{port}.log")
+            stack.callback(_kill, await stack.enter_async_context(started))
+        words = ["-H", "127.0.0.1", "-r", str(ports["smsc"]), "-m", "0", "1 2 text unused"]
+        with log.open("wb") as output:
+            smsc = await asyncio.create_subprocess_exec(
+                fakesmsc, *words, stdin=asyncio.subprocess.PIPE, stdout=output, stderr=output
+            )
+        stack.push_async_callback(smsc.wait)
+        stack.callback(_kill, smsc)
+        yield Kannel(ports["sendsms"], log)

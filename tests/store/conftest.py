@@ -1,0 +1,40 @@
+"""The tests here use only SQL that every supported database runs."""
+
+import pytest
+
+from store.clock import VirtualClock
+from store.sqlite import Sqlite
+from store.store import Store
+from store.terms import Timing
+
+
+@pytest.fixture
+async def connect(tmp_path):
+    """Each call gives another agent's connection to one database, which starts empty."""
+
+    async def another():
+        return Sqlite(tmp_path / "store.db")
+
+    return another
+
+
+@pytest.fixture
+async def database(connect):
+    opened = await connect()
+    yield opened
+    await opened.close()
+
+
+@pytest.fixture
+def clock():
+    return VirtualClock()
+
+
+@pytest.fixture
+def timing():
+    return Timing()
+
+
+@pytest.fixture
+async def store(database, clock, timing):
+    return await Store(database, clock, timing).__aenter__()  # `database` does the closing
