@@ -16,7 +16,7 @@ Place = tuple[str | int, ...]
 _MOST_VALUES = 1_000_000
 _DEEPEST = 30
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
-_HARD_SPACE = re.compile(r"^[ -]*(?:\w+:?)?\xa0", re.MULTILINE)
+_HARD_SPACE = re.compile(r"^[^#\n]*\xa0", re.MULTILINE)
 _QUOTE_IT = "put quotes around a value that starts with * or !"
 _PLAINER = {
     "missing": "this key is required",
