@@ -98,7 +98,7 @@ class Profiles:
             data = await self._fetcher.fetch(url)
             found = await loop.run_in_executor(self._thread, uaprof.parse, data, self.default)
         except (FetchError, ValueError) as error:
-            log.warning("no profile from %r: %s", url, error)
+            log.warning("no profile from %r: %a", url, str(error))
             # Makers take their servers down, and the phones stay as they were.
             return Entry(self._last_seen(url), self._now() + RETRY_AFTER)
         log.info("fetched the profile %r", url)

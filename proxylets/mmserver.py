@@ -72,7 +72,7 @@ class MmServer(Proxylet):
         """Those who load a large message together share one copy of it."""
         key, load = (delivery.message_id, delivery.revision), self._store.messages.load
         if delivery.size <= LARGE:
-            stored = await load(delivery.message_id, delivery.size)
+            stored = await load(delivery.message_id, delivery.size, delivery.revision)
         else:
             if key not in self._loading:
                 self._loading[key] = asyncio.ensure_future(load(delivery.message_id))

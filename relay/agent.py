@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 
 from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
@@ -11,8 +10,8 @@ from aiohttp.http import HttpProcessingError
 from mmscodecs.errors import Problem, Refusal, corrupt
 from proxylets.exchange import BodyError, Exchange, Response
 from proxylets.settings import LimitSettings
+from relay import responding
 
-_CHUNK = 256 * 1024
 _START = 16 * 1024
 
 
@@ -49,51 +48,12 @@ class Agent:
             self.uploading -= upload.held
         on_sent = exchange.on_sent
         del exchange  # a slow client must hold only its response
-        message = _message(response)
-        if upload.stalled:
-            message.force_close()
-        with suppress(ConnectionError):
-            await self._write(request, message, response)
-            if on_sent and request.transport:
-                on_sent()
+        keep_alive = request.keep_alive and not upload.stalled
+        if await responding.write(request, response, keep_alive, self.limits.idle) and on_sent:
+            on_sent()
         if upload.stalled:
             request.protocol.force_close()  # or aiohttp waits again for the rest of the body
-        return message
-
-    async def _write(
-        self, request: web.BaseRequest, message: web.StreamResponse, response: Response
-    ) -> None:
-        await message.prepare(request)
-        whole, transport = isinstance(message, web.Response), request.transport
-        if transport is None:
-            raise ConnectionResetError
-        # Cheaper than a time-out around each write, which mostly has nothing to wait for.
-        loop = asyncio.get_running_loop()
-        if not whole:
-            await message.write(response.head)
-            body = memoryview(response.body)
-            for at in range(0, len(body), _CHUNK):
-                watchdog = loop.call_later(self.limits.idle, transport.abort)
-                try:
-                    await message.write(body[at : at + _CHUNK])
-                finally:
-                    watchdog.cancel()
-        watchdog = loop.call_later(self.limits.idle, transport.abort)
-        try:
-            await message.write_eof()
-        finally:
-            watchdog.cancel()
-
-
-def _message(response: Response) -> web.StreamResponse:
-    status, content_type, body, head, extra = response
-    headers = {**(extra or {}), "Server": "mmsrelay"}
-    if content_type:
-        headers["Content-Type"] = content_type
-    if len(body) <= _CHUNK:
-        return web.Response(status=status, body=head + body, headers=headers)
-    headers["Content-Length"] = str(len(head) + len(body))
-    return web.StreamResponse(status=status, headers=headers)
+        return responding.WRITTEN[keep_alive]
 
 
 class _Upload:

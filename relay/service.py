@@ -27,6 +27,7 @@ from relay.config import Config
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
 from relay.storage import open_store
+from relay.tuning import tune_process
 from store.cache.cache import Cache
 from store.cache.collector import keep_collecting
 from store.cache.engine import Engine
@@ -66,6 +67,7 @@ async def serve_until_stopped(config: Config) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with start(config, Clock(), sys.stderr):
+        tune_process()
         await stop.wait()
 
 

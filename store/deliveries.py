@@ -10,7 +10,7 @@ from store.database import Database, Transaction
 from store.ledger import Ledger
 from store.terms import HANDSET, Timing
 
-_ACKNOWLEDGEMENT_LINGER = 0.003
+_ACKNOWLEDGEMENT_LINGER = 0.005
 _RECORD_LINGER = 0.02
 
 

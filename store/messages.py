@@ -18,10 +18,13 @@ from store.database import Database, Row, Transaction
 from store.deliveries import Deliveries, Event
 from store.identifiers import new_tokens
 from store.ledger import ADD_JOB, Ledger
+from store.recent import Recent
 from store.terms import HANDSET, SEND, Interface
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
+_SUBMIT_LINGER = 0.004
+_RECENT_BYTES = 32 * 1024 * 1024
 
 
 class Recipient(NamedTuple):
@@ -100,6 +103,7 @@ class Messages:
         self._database = database
         self._clock = clock
         self._deliveries = deliveries
+        self._recent: Recent[Stored] = Recent(_RECENT_BYTES)
 
     async def accept(self, submission: Submission) -> None:
         """Returns once the message, its recipients and its charge are synced to disk."""
@@ -108,7 +112,11 @@ class Messages:
             rows = await asyncio.to_thread(_prepare, submission, now)
         else:
             rows = _prepare(submission, now)
-        await self._database.write(self._insert, rows)
+        await self._database.write(self._insert, rows, _SUBMIT_LINGER)
+        message = submission.message
+        if message.size <= LARGE and len(message.to) + len(message.cc) <= terms.BROADCAST:
+            stored = Stored(message, 1, submission.origin, submission.mms_version)
+            self._recent.add((message.message_id, 1), stored, message.size)
 
     async def _insert(self, transaction: Transaction, batch: list[_Rows]) -> None:
         transaction.heavy = any(len(rows.content[1]) > LARGE for rows in batch)
@@ -123,8 +131,15 @@ class Messages:
             for queue in rows.queues:
                 transaction.wake(queue, rows.due)
 
-    async def load(self, message_id: str, size: int = LARGE + 1) -> Stored | None:
-        """The message and the revision that it has now, or None once its content is gone."""
+    async def load(
+        self, message_id: str, size: int = LARGE + 1, revision: int | None = None
+    ) -> Stored | None:
+        """The message and the revision that it has now, or None once its content is gone.
+
+        Give `revision` only if the database has just named it as the current one.
+        """
+        if recent := self._recent.take((message_id, revision)):
+            return recent
         rows = await self._database.read(_LOAD, message_id, heavy=size > LARGE)
         if not rows or rows[0][1] is None:
             return None

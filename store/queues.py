@@ -12,7 +12,7 @@ from store.ledger import Entry, Ledger
 
 _LEASE = 600.0
 """A claim lapses after this long even if its agent lives, in case that agent is frozen."""
-_CLAIM_LINGER = 0.002
+_CLAIM_LINGER = 0.005
 
 
 class Job(NamedTuple):

@@ -30,6 +30,7 @@ _DIALECT = (
     (r"/\* (WITHOUT ROWID) \*/", r"\1"),
 )
 _SETTINGS = """
+    PRAGMA page_size = 32768;
     PRAGMA auto_vacuum = INCREMENTAL;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
@@ -37,7 +38,7 @@ _SETTINGS = """
     PRAGMA secure_delete = FAST;
     PRAGMA cache_spill = OFF;
     PRAGMA cache_size = -16000;
-    PRAGMA wal_autocheckpoint = 4000;
+    PRAGMA wal_autocheckpoint = 512;
     PRAGMA journal_size_limit = 33554432;
 """
 
@@ -105,6 +106,7 @@ class _Transaction(Transaction):
 class Sqlite(Database):
     def __init__(self, path: Path) -> None:
         super().__init__()
+        self._release: asyncio.Handle | None = None
         self._locks = path.with_name(path.name + "-agents")
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -123,7 +125,18 @@ class Sqlite(Database):
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]:
         if heavy:
             return await self._slow.in_thread(self._slow.run, sql, values)
+        if not self._quick.raw.in_transaction:
+            # The reads of one turn of the loop share a snapshot, and the file locks that it costs.
+            # Their requests had all arrived before it began, so it is fresh enough for each.
+            self._quick.run("BEGIN")
+            self._release = asyncio.get_running_loop().call_soon(self._end_snapshot)
         return self._quick.run(sql, values)
+
+    def _end_snapshot(self) -> None:
+        if self._release:
+            self._release.cancel()
+            self._release = None
+            self._quick.raw.rollback()
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Transaction]:
@@ -135,6 +148,7 @@ class Sqlite(Database):
         try:
             yield _Transaction(connection)
             await connection.in_thread(connection.run, "COMMIT")
+            self._end_snapshot()
         except BaseException:
             await connection.in_thread(connection.raw.rollback)
             raise
@@ -165,7 +179,7 @@ class Sqlite(Database):
             await self._writing.in_thread(self._vacuum, pages)
 
         # Some free pages stay for the next messages; the rest go in slices, between other writes.
-        while (pages := min(self._quick.run("PRAGMA freelist_count")[0][0] - 1024, 2048)) > 0:
+        while (pages := min(self._quick.run("PRAGMA freelist_count")[0][0] - 128, 256)) > 0:
             await self.transact(give_back)
 
     def _vacuum(self, pages: int) -> None:
@@ -174,6 +188,7 @@ class Sqlite(Database):
             self._writing.run("PRAGMA incremental_vacuum(1)")
 
     async def disconnect(self) -> None:
+        self._end_snapshot()
         for connection in (self._quick, self._slow, self._writing):
             await connection.close()
         (self._locks / self.agent).unlink(missing_ok=True)

@@ -61,9 +61,14 @@ class Message:
     reply_applic_id: str = ""
     aux_applic_info: str = ""
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(len(part.data) for part in self.parts)
+
+    @cached_property
+    def encodings(self) -> dict[str, list[bytes]]:
+        """For codecs to keep their work in."""
+        return {}
 
     @property
     def presentation(self) -> Part | None:

@@ -3,6 +3,7 @@
 import binascii
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from mmscodecs import mime, wsp, wsp_types
 from mmscodecs.errors import Refusal, corrupt
@@ -13,6 +14,9 @@ _CONTENT_LOCATION = 0x8E
 _CONTENT_ID = 0xC0
 _DISPOSITIONS = (0xAE, 0xC5)
 _MOST_PART_HEADERS = 32
+# Handsets give their parts the same few names, so heads are remembered in both directions.
+_KEPT_HEADS = 256
+_LONGEST_KEPT_HEAD = 512
 
 
 def read(content_type: ContentType, body: wsp.Reader, limits: Limits) -> tuple[Part, ...]:
@@ -45,12 +49,22 @@ class _Flattener:
         for _ in range(count):
             head_length, data_length = body.uintvar(), body.uintvar()
             head, data = body.section(head_length), body.section(data_length)
-            child_type = wsp_types.read(head)
-            children.append(self.leaves(child_type, _read_headers(head), data, depth + 1))
+            short = head_length <= _LONGEST_KEPT_HEAD
+            labels = _read_short_head(head.rest()) if short else _read_head(head)
+            children.append(self.leaves(*labels, data, depth + 1))
         if name == ALTERNATIVE and depth > 1:
             del children[1:]
         parts = [part for child in children for part in child]
         return presentation_first(parts, parameters.get("start", ""))
+
+
+def _read_head(head: wsp.Reader) -> tuple[ContentType, dict[str, str]]:
+    return wsp_types.read(head), _read_headers(head)
+
+
+@lru_cache(_KEPT_HEADS)
+def _read_short_head(head: bytes) -> tuple[ContentType, dict[str, str]]:
+    return _read_head(wsp.Reader(head))
 
 
 def _read_headers(head: wsp.Reader) -> dict[str, str]:
@@ -101,23 +115,35 @@ def write(parts: Sequence[Part]) -> list[bytes]:
         content_id = part.content_id
         if part.content_type == SMIL and not start:
             start = content_id = content_id or "presentation"
-        head = _write_head(part, content_id, number)
+        # Handsets look a SMIL's plain `src` up among the locations, and drop an unlabelled part.
+        location = part.location or part.name or ("" if content_id else f"part{number}")
+        head = _write_head(
+            part.content_type, part.charset, part.name, part.parameters, content_id, location
+        )
         body += [wsp.uintvar(len(head)) + wsp.uintvar(len(part.data)) + head, part.data]
+    return [_write_body_type(start), *body]
+
+
+@lru_cache(_KEPT_HEADS)
+def _write_body_type(start: str) -> bytes:
     related = ContentType(RELATED, {"type": SMIL, "start": f"<{start}>"})
-    return [wsp_types.write(related if start else ContentType(MIXED, {})), *body]
+    return wsp_types.write(related if start else ContentType(MIXED, {}))
 
 
-def _write_head(part: Part, content_id: str, number: int) -> bytes:
-    parameters = {}
-    if part.charset:
-        parameters["charset"] = part.charset
-    if part.name:
-        parameters["name"] = part.name
-    parameters.update(wsp_types.other_parameters(dict(part.parameters)))
-    head = wsp_types.write(ContentType(part.content_type, parameters))
+@lru_cache(_KEPT_HEADS)
+def _write_head(
+    content_type: str,
+    charset: str,
+    name: str,
+    others: tuple[tuple[str, str], ...],
+    content_id: str,
+    location: str,
+) -> bytes:
+    parameters = {key: value for key, value in (("charset", charset), ("name", name)) if value}
+    parameters.update(wsp_types.other_parameters(dict(others)))
+    head = wsp_types.write(ContentType(content_type, parameters))
     if content_id:
         head += bytes([_CONTENT_ID]) + wsp.quoted(f"<{content_id}>")
-    # Handsets look a SMIL's plain `src` up among the locations, and drop a part with no label.
-    if location := part.location or part.name or ("" if content_id else f"part{number}"):
+    if location:
         head += bytes([_CONTENT_LOCATION]) + wsp.text(location)
     return head

@@ -1,14 +1,11 @@
 """WAP Push through Kannel's sendsms interface."""
 
 import zlib
-from urllib.parse import quote
-
-from yarl import URL
 
 from mmscodecs import wappush
 from relay.config import PushSettings
 from relay.delivery.handsets import Gateway
-from relay.delivery.http import HttpPeer, brief
+from relay.delivery.http import HttpPeer
 from relay.delivery.link import LinkDown, TryLater
 
 
@@ -19,21 +16,23 @@ class Sendsms(Gateway):
             "password": settings.password.get_secret_value(),
             "from": settings.sender,
         }
-        url = URL(settings.url or "").update_query(
-            {k: v for k, v in given.items() if v},
-        )
-        self._url = str(url.with_fragment(None).update_query(coding="1"))
-        self._peer = HttpPeer(settings.timeout)
+        self._peer = HttpPeer(settings.url or "", settings.timeout)
+        query = {name: value for name, value in given.items() if value}
+        self._target = self._peer.url.update_query(query | {"coding": "1"}).raw_path_qs
 
     async def push(self, number: str, pdu: bytes) -> None:
         # The same bytes get the same reference, so a retry can complete a half-sent push.
         for udh, data in wappush.to_sms(pdu, zlib.crc32(pdu) & 0xFF):
-            query = f"&to={quote(number, '')}&udh={quote(udh, '')}&text={quote(data, '')}"
-            status, _, answer = await self._peer.call(URL(self._url + query, encoded=True))
-            if status == 400:
-                raise TryLater(brief(status, answer))
-            if status >= 300:
-                raise LinkDown(brief(status, answer))
+            query = f"&to={_escape(number.encode())}&udh={_escape(udh)}&text={_escape(data)}"
+            answer = await self._peer.get(self._target + query)
+            if answer.status == 400:
+                raise TryLater(str(answer))
+            if answer.status >= 300:
+                raise LinkDown(str(answer))
 
     async def close(self) -> None:
         await self._peer.close()
+
+
+def _escape(data: bytes) -> str:
+    return "%" + data.hex("%").upper()

@@ -2,13 +2,11 @@
 
 import asyncio
 
-from yarl import URL
-
 from mmscodecs.errors import Refusal
 from mmscodecs.message import Limits
 from mmscodecs.mm7 import envelope, writing
 from proxylets.settings import Vasp
-from relay.delivery.http import HttpPeer, brief
+from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
 from store import terms
 from store.messages import Messages
@@ -25,14 +23,14 @@ class VaspLink(Link):
         super().__init__(vasp.route, _WINDOW)
         self._vasp = vasp
         self._messages = messages
-        self._peer = HttpPeer(vasp.timeout)
+        self._peer = HttpPeer(vasp.url or "", vasp.timeout)
 
     async def send(self, job: Job) -> None:
         if not self._vasp.url:
             raise Undeliverable(f"VASP {self._vasp.id} has no url")
         content_type, body = await self._request(job)
         headers = {"Content-Type": content_type, "SOAPAction": '""'}
-        _judge(*await self._peer.call(URL(self._vasp.url), body, headers))
+        _judge(await self._peer.post(headers, body))
 
     async def _request(self, job: Job) -> writing.Body:
         # The same on every attempt, and with no token: that would let the VASP fetch the message.
@@ -54,17 +52,19 @@ class VaspLink(Link):
         await self._peer.close()
 
 
-def _judge(http_status: int, content_type: str, answer: bytes) -> None:
+def _judge(answer: Answer) -> None:
     """The MM7 status decides, whatever the HTTP one. With none, any 2xx is an acknowledgement."""
     try:
-        status = envelope.read(content_type, answer, Limits(), envelope.Heading()).status()
+        status = envelope.read(
+            answer.content_type, answer.body, Limits(), envelope.Heading()
+        ).status()
     except Refusal:
         status = None
     if status is None:
-        if http_status in (400, 413, 415, 422, 500):
-            raise TryLater(brief(http_status, answer))
-        if http_status >= 300:
-            raise LinkDown(brief(http_status, answer))
+        if answer.status in (400, 413, 415, 422, 500):
+            raise TryLater(str(answer))
+        if answer.status >= 300:
+            raise LinkDown(str(answer))
     elif status[0] >= 2000:
         code, reason = status[0], f"MM7 status {status[0]} {status[1]}"
         if code in _NOT_LET_IN:

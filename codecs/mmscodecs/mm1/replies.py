@@ -90,13 +90,19 @@ def recipient_head(token: str, version: int, to: str = "") -> bytes:
 
 def shared_body(message: Message) -> bytes:
     """The rest of an m-retrieve-conf."""
-    return b"".join(pdu.pieces(shared_headers(message), message.parts))
+    return b"".join(_pieces(message))
 
 
 def retrieval_size(message: Message) -> int:
     """The most that the whole m-retrieve-conf takes, for any recipient."""
-    pieces = pdu.pieces(shared_headers(message), message.parts)
-    return LONGEST_RECIPIENT_HEAD + sum(map(len, pieces))
+    return LONGEST_RECIPIENT_HEAD + sum(map(len, _pieces(message)))
+
+
+def _pieces(message: Message) -> list[bytes]:
+    """A message is measured before it is sent, so its encoding is kept. It copies no content."""
+    if "mm1" not in message.encodings:
+        message.encodings["mm1"] = pdu.pieces(shared_headers(message), message.parts)
+    return message.encodings["mm1"]
 
 
 def shared_headers(message: Message) -> pdu.Headers:

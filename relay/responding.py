@@ -1,0 +1,85 @@
+"""Writing a response to its socket.
+
+aiohttp's own response objects would copy the shared body twice on its way.
+"""
+
+import asyncio
+import time
+from email.utils import formatdate
+from functools import lru_cache
+from http.client import responses
+
+from aiohttp import HttpVersion11, web
+
+from proxylets.exchange import Response
+
+_CHUNK = 256 * 1024
+_NO_BODY = (204, 304)
+
+
+class _Written(web.StreamResponse):
+    """Tells aiohttp that nothing is left to write, and whether the connection stays open."""
+
+    def __init__(self, keep_alive: bool) -> None:
+        super().__init__()
+        self._stays_open = keep_alive
+
+    @property
+    def keep_alive(self) -> bool:
+        return self._stays_open
+
+    async def prepare(self, request: web.BaseRequest) -> None:
+        pass
+
+    async def write_eof(self, data: bytes = b"") -> None:
+        pass
+
+
+WRITTEN = {keep_alive: _Written(keep_alive) for keep_alive in (True, False)}
+
+
+@lru_cache(maxsize=64)
+def _start(status: int, second: int) -> str:
+    date = formatdate(second, usegmt=True)
+    return f"HTTP/1.1 {status} {responses.get(status, '')}\r\nDate: {date}\r\n"
+
+
+async def write(
+    request: web.BaseRequest, response: Response, keep_alive: bool, idle: float
+) -> bool:
+    """Whether all of it was written. A client that takes nothing for `idle` seconds is dropped."""
+    transport = request.transport
+    if transport is None or transport.is_closing():
+        return False
+    status, content_type, body, head, headers = response
+    lines = [f"Content-Type: {content_type}"] if content_type else []
+    if status not in _NO_BODY:
+        lines.append(f"Content-Length: {len(head) + len(body)}")
+    if headers:
+        lines += [f"{name}: {value}" for name, value in headers.items()]
+    if not keep_alive or request.version < HttpVersion11:
+        lines.append("Connection: keep-alive" if keep_alive else "Connection: close")
+    if not "".join(lines).isprintable():
+        raise ValueError("a response header holds a line break or a control character")
+    start = (_start(status, int(time.time())) + "\r\n".join([*lines, "", ""])).encode()
+    if request.method == "HEAD" or status in _NO_BODY:
+        head = body = b""
+    view = memoryview(body)
+    transport.writelines((start + head, view[:_CHUNK]) if body else (start + head,))
+    for at in range(_CHUNK, max(len(body), 1) + _CHUNK, _CHUNK):
+        if transport.get_write_buffer_size() and not await _drained(request, transport, idle):
+            return False
+        if at < len(body) and not transport.is_closing():
+            transport.write(view[at : at + _CHUNK])
+    return not transport.is_closing()
+
+
+async def _drained(request: web.BaseRequest, transport: asyncio.Transport, idle: float) -> bool:
+    watchdog = asyncio.get_running_loop().call_later(idle, transport.abort)
+    try:
+        await request.writer.drain()
+    except ConnectionError:
+        return False
+    finally:
+        watchdog.cancel()
+    return not transport.is_closing()

@@ -1,0 +1,19 @@
+"""Settings of the process that suit a server."""
+
+import ctypes
+import gc
+import platform
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_MB = 1024 * 1024
+
+
+def tune_process() -> None:
+    gc.freeze()  # or each full collection walks every imported module
+    gc.set_threshold(10_000)
+    if platform.libc_ver()[0] == "glibc":
+        # By default, memory for a message goes back to the system and is faulted in again.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 32 * _MB)
+        mallopt(_M_TOP_PAD, 4 * _MB)
+        mallopt(_M_MMAP_THRESHOLD, 2 * _MB)
