@@ -48,11 +48,15 @@ class Context:
             if verdict is PROCEED and exchange.reply is None and exchange.request is not None:
                 exchange.reply = _NOBODY_ANSWERS
             if verdict is not FINISH:
-                await _walk(self._response, exchange)
+                await self.respond(exchange)
         finally:
             if exchange.on_end:
                 exchange.on_end()
         return exchange.response or _last_resort(exchange)
+
+    async def respond(self, exchange: Exchange) -> None:
+        """Run the response chain alone."""
+        await _walk(self._response, exchange)
 
 
 async def _walk(steps: list[_Step], exchange: Exchange) -> Verdict:

@@ -5,8 +5,12 @@ from time import perf_counter
 from adaptation.capabilities import Capabilities
 from adaptation.uaprof import profile_url
 from mmscodecs.message import Message
+from mmscodecs.text import one_line
 from proxylets.exchange import Exchange, Retrieval
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from store.handsets import Model
+
+_LONGEST = 500
 
 
 class ContentAdaptor(Proxylet):
@@ -27,7 +31,13 @@ class ContentAdaptor(Proxylet):
     async def handset(self, exchange: Exchange, retrieval: Retrieval) -> Capabilities:
         """Settled once, so that a profile which arrives late cannot change it half way."""
         if retrieval.handset is None:
-            profiles, url = self.services.profiles, profile_url(exchange.headers)
+            profiles, delivery = self.services.profiles, retrieval.delivery
+            url, user_agent = profile_url(exchange.headers), exchange.headers.get("User-Agent", "")
+            seen = (delivery.last_profile, delivery.last_user_agent)
+            if (url, user_agent) != seen and delivery.recipient:
+                model = Model(one_line(url)[:_LONGEST], one_line(user_agent)[:_LONGEST])
+                if model != seen:
+                    self.services.store.handsets.seen(delivery.recipient, model)
             retrieval.handset = profiles.known(url) or await profiles.capabilities(url)
         return retrieval.handset
 

@@ -6,6 +6,7 @@ A thread formats and writes the lines, so a slow disk or a full pipe never holds
 import json
 import logging
 import re
+import select
 import threading
 import time
 import traceback
@@ -59,9 +60,19 @@ class EventLog(logging.Handler):
 
     def flush(self) -> None:
         with self._writing, suppress(OSError, ValueError):  # a closed or full log stops nothing
-            if lines := [_line(*self._waiting.popleft()) for _ in range(len(self._waiting))]:
-                self._stream.write("".join(lines))
-                self._stream.flush()
+            batch = ""
+            for line in [_line(*self._waiting.popleft()) for _ in range(len(self._waiting))]:
+                # A pipe keeps a write of this size whole, among those of other workers.
+                if len(batch) + len(line) > select.PIPE_BUF:
+                    self._send(batch)
+                    batch = ""
+                batch += line
+            self._send(batch)
+
+    def _send(self, lines: str) -> None:
+        if lines:
+            self._stream.write(lines)
+            self._stream.flush()
 
     def __enter__(self) -> "EventLog":
         logging.getLogger().addHandler(self)

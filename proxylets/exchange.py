@@ -13,6 +13,7 @@ from mmscodecs.operations import Reply, Request
 from proxylets.settings import Vasp
 from store.cache.flights import Flight
 from store.deliveries import Delivery
+from store.messages import Submission
 from store.terms import Interface
 
 ORIGINAL = "original"
@@ -96,6 +97,8 @@ class Exchange:
     routes: Mapping[str, str] | None = None
     """Addresses that are not for handsets, each with its route."""
     retrieval: Retrieval | None = None
+    submission: Submission | None = None
+    """What was stored."""
     reply: Reply | None = None
     response: Response | None = None
 

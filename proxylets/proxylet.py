@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from adaptation.adapter import Adapter
 from adaptation.profiles import Profiles
+from proxylets.background import Background
 from proxylets.events import EventLog
 from proxylets.exchange import Exchange
 from proxylets.metrics import Metrics
@@ -41,6 +42,7 @@ class Services:
     adapter: Adapter
     metrics: Metrics
     events: EventLog
+    background: Background
 
 
 class Proxylet:

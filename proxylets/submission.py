@@ -44,22 +44,22 @@ async def accept(
         date=believable_date(submit.message.date, now),
     )
     pdu_headers = exchange.wire if isinstance(exchange.wire, dict) else None
-    await services.store.messages.accept(
-        Submission(
-            message,
-            audience.recipients,
-            exchange.interface or Interface.MM1,
-            caller.origin,
-            deliver_at,
-            expires_at,
-            mms_version=replies.version_of(pdu_headers) if pdu_headers else V1_2,
-            # A handset's user sees no Response-Text, so a report has to tell them.
-            unreachable=list(audience.refused) if pdu_headers else (),
-            billing=submit.billing,
-            record=record,
-            events=events,
-        )
+    submission = Submission(
+        message,
+        audience.recipients,
+        exchange.interface or Interface.MM1,
+        caller.origin,
+        deliver_at,
+        expires_at,
+        mms_version=replies.version_of(pdu_headers) if pdu_headers else V1_2,
+        # A handset's user sees no Response-Text, so a report has to tell them.
+        unreachable=list(audience.refused) if pdu_headers else (),
+        billing=submit.billing,
+        record=record,
+        events=events,
     )
+    await services.store.messages.accept(submission)
+    exchange.submission = submission
     exchange.notes.update(
         id=message.message_id, recipients=len(audience.recipients), size=message.size
     )

@@ -14,7 +14,7 @@ def application(relay: "Relay") -> web.Application:
         return web.Response(text="ok\n")
 
     async def metrics(_: web.Request) -> web.Response:
-        body = (await relay.measure()).exposition()
+        body = (await relay.meter.total()).exposition()
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     app = web.Application()

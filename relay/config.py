@@ -1,9 +1,9 @@
 """The configuration: every key, its default and its meaning."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from mmscodecs.mm1.fields import CONTENT_CLASSES
 from proxylets.registry import Entry, RequestChain, ResponseChain
@@ -17,15 +17,11 @@ from proxylets.units import (
     Interval,
     Network,
     Section,
-    Size,
     choice,
 )
-from store.cache.rules import Rules
-
-
-def _rule(line: str) -> str:
-    Rules([line])
-    return line
+from relay.sections.cache import CacheSettings
+from relay.sections.push import PushSettings
+from relay.sections.store import StoreSettings
 
 
 class AdminSettings(Section):
@@ -35,26 +31,6 @@ class AdminSettings(Section):
 class SubscriberSettings(Section):
     unknown: Literal["admit", "refuse"] = "admit"
     """What becomes of a local number that is not in the directory."""
-
-
-class PushSettings(Section):
-    type: Literal["outbox", "sendsms"] = "outbox"
-    url: HttpUrl | None = None
-    username: str = ""
-    password: SecretStr = SecretStr("")
-    sender: str = ""
-    """The SMS's own sender. Empty leaves it to the gateway."""
-    window: Count = 8
-    """How many pushes may be under way at once."""
-    timeout: Interval = 30
-
-    @model_validator(mode="after")
-    def _complete(self) -> "PushSettings":
-        if self.type != "outbox" and not self.url:
-            raise ValueError(f"type {self.type} needs a url")
-        if self.type == "outbox" and self.url:
-            raise ValueError("a url has no use with type outbox; add type: sendsms")
-        return self
 
 
 class UaprofSettings(Section):
@@ -73,26 +49,6 @@ class AdaptationSettings(Section):
     """For one image."""
 
 
-class CacheSettings(Section):
-    backend: Literal["memory"] = "memory"
-    capacity: Size = 256 * 1024 * 1024
-    rules: tuple[Annotated[str, AfterValidator(_rule)], ...] = ("CACHE: RCPTS_COUNT > 1",)
-    high_water: int = Field(default=80, ge=1, le=100)
-    """The percentage of the capacity above which the collector evicts."""
-    collect_every: Interval = 10
-
-    @field_validator("rules", mode="before")
-    @classmethod
-    def _unquoted(cls, rules: Any) -> Any:
-        """YAML reads an unquoted `- CACHE: ...` as a key and its value."""
-        if not isinstance(rules, list):
-            return rules
-        return [
-            "{}: {}".format(*next(iter(r.items()))) if isinstance(r, dict) and len(r) == 1 else r
-            for r in rules
-        ]
-
-
 class ContextSettings(Section):
     paths: tuple[Annotated[str, Field(pattern="^/")], ...] = ("/",)
     """The longest matching prefix picks the context."""
@@ -108,6 +64,9 @@ class Config(Settings):
     public_url: HttpUrl | None = None
     """The base of content locations, as handsets reach it. By default, `listen`."""
     data_dir: Path = Path("data")
+    workers: Count = 1
+    """Processes that share the port."""
+    store: StoreSettings = StoreSettings()
     admin: AdminSettings = AdminSettings()
     subscribers: SubscriberSettings = SubscriberSettings()
     push: PushSettings = PushSettings()

@@ -33,16 +33,19 @@ class ConfigError(Exception):
     """One line for each fault, with the file, the line and the key."""
 
 
-def load(path: Path | None) -> Config:
+def load(path: Path | None, copy: Path | None = None) -> Config:
+    """With `copy`, that file is read as though it were at `path`."""
     if path is None:
         return Config(data_dir=Path("data").absolute())
     try:
-        source = text.decode(path.read_bytes(), _unmarked_utf16(path))
+        data = (copy or path).read_bytes()
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
     reader = _Reader(path)
     try:
-        config = Config.model_validate(reader.read(source))
+        config = Config.model_validate(
+            reader.read(text.decode(data, "utf-16" if b"\0" in data[:2] else ""))
+        )
     except ValidationError as error:
         raise reader.explain(error.errors(include_url=False)) from None
     try:
@@ -52,11 +55,6 @@ def load(path: Path | None) -> Config:
             f"{path}: data_dir: {config.data_dir.parts[0]} is no one's home"
         ) from None
     return config.model_copy(update={"data_dir": data_dir.absolute()})
-
-
-def _unmarked_utf16(path: Path) -> str:
-    with path.open("rb") as file:
-        return "utf-16" if b"\0" in file.read(2) else ""
 
 
 class _Reader:

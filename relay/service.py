@@ -4,11 +4,12 @@ import asyncio
 import logging
 import os
 import signal
+import socket
 import sys
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from aiohttp import web
 
@@ -16,23 +17,22 @@ from adaptation.adapter import Adapter
 from adaptation.capabilities import CONTENT_CLASSES
 from adaptation.profiles import Profiles
 from proxylets import registry
+from proxylets.background import Background
 from proxylets.chain import Chains
 from proxylets.events import EventLog
 from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
-from proxylets.units import Address
 from relay import admin
 from relay.agent import Agent, protocol_log
+from relay.caching import open_cache
 from relay.config import Config
+from relay.crew import Crew
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
+from relay.measuring import Meter
+from relay.sockets import BACKLOG, StartError, listen
 from relay.storage import open_store
 from relay.tuning import tune_process
-from store.cache.cache import Cache
-from store.cache.collector import keep_collecting
-from store.cache.engine import Engine
-from store.cache.policy import Audience
-from store.cache.rules import Rules
 from store.clock import Clock
 from store.database import StoreError
 
@@ -41,8 +41,12 @@ _SWEEP_EVERY = 2
 _DRAIN_WITHIN = 20
 
 
-class StartError(Exception):
-    """The relay cannot start, for a reason that the operator can mend."""
+class Place(NamedTuple):
+    """Where a process listens, and with whom."""
+
+    main: socket.socket
+    admin: socket.socket
+    crew: Crew | None = None
 
 
 @dataclass
@@ -51,28 +55,26 @@ class Relay:
     services: Services
     agent: Agent
     dispatcher: Dispatcher
-
-    async def measure(self) -> Metrics:
-        metrics, engine = self.services.metrics, self.services.cache.engine
-        metrics.cache_bytes[()].value = engine.size
-        metrics.cache_families[()].value = len(engine.families)
-        with suppress(StoreError):
-            for route in self.dispatcher.lanes:
-                metrics.queue_depth[route,].value = await self.services.store.queues.depth(route)
-        return metrics
+    meter: Meter
 
 
-async def serve_until_stopped(config: Config) -> None:
-    stop = asyncio.Event()
+async def serve_until_stopped(config: Config, place: Place | None = None) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with start(config, Clock(), sys.stderr):
+        loop.add_signal_handler(number, stop.set)
+    if place:  # the supervisor closes this pipe to stop a worker
+        loop.add_reader(sys.stdin, stop.set)
+    async with start(config, Clock(), sys.stderr, place):
         tune_process()
         await stop.wait()
+        if place:
+            loop.remove_reader(sys.stdin)
 
 
 @asynccontextmanager
-async def start(config: Config, clock: Clock, log_stream: TextIO) -> AsyncIterator[Relay]:
+async def start(
+    config: Config, clock: Clock, log_stream: TextIO, place: Place | None = None
+) -> AsyncIterator[Relay]:
     """Parts stop in the reverse order: requests drain first, and the store closes last."""
     async with AsyncExitStack() as stack:
         events = stack.enter_context(EventLog(log_stream))
@@ -81,22 +83,34 @@ async def start(config: Config, clock: Clock, log_stream: TextIO) -> AsyncIterat
             await services.store.queues.take_over()
         except StoreError as error:
             raise StartError(str(error)) from None
+        place = place or Place(
+            stack.enter_context(listen(config.listen)),
+            stack.enter_context(listen(config.admin.listen)),
+        )
         dispatcher = Dispatcher(services, links(config, services))
         stack.push_async_callback(dispatcher.close)
-        _in_background(stack, _keep_sweeping(services))
+        meter = Meter(services, lambda: list(dispatcher.lanes), place.crew)
+        _in_background(stack, _keep_house(services, meter))
         agent = Agent(_chains(config, services).run, config.limits)
-        relay = Relay(config, services, agent, dispatcher)
-        await _listen(
-            stack, web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN), config.listen
+        relay = Relay(config, services, agent, dispatcher, meter)
+        await _serve(
+            stack, web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN), place.main
         )
         pages = web.AppRunner(admin.application(relay), access_log=None, logger=protocol_log())
-        await _listen(stack, pages, config.admin.listen)
-        if config.listen.host in ("0.0.0.0", "::") and not config.public_url:
-            log.warning("set public_url: handsets cannot fetch from %s", config.base_url)
-        places = {"mms": config.mms_url, "admin": config.admin.listen, "data": config.data_dir}
-        events.write("started", {"listen": config.listen, **places, "push": config.push.type})
+        await _serve(stack, pages, place.admin)
+        if place.crew:
+            stack.callback((await place.crew.serve({"metrics": meter.own})).close)
+        _announce(config, events)
         yield relay
         events.write("stopping", {})
+
+
+def _announce(config: Config, events: EventLog) -> None:
+    if config.listen.host in ("0.0.0.0", "::") and not config.public_url:
+        log.warning("set public_url: handsets cannot fetch from %s", config.base_url)
+    places = {"mms": config.mms_url, "admin": config.admin.listen, "data": config.data_dir}
+    process = {"push": config.push.type, "pid": os.getpid()}
+    events.write("started", {"listen": config.listen, **places, **process})
 
 
 async def _services(
@@ -104,8 +118,7 @@ async def _services(
 ) -> Services:
     metrics = Metrics()
     store = await stack.enter_async_context(open_store(config, clock))
-    engine = Engine(Audience(config.cache.capacity, clock.now), config.cache.high_water)
-    _in_background(stack, keep_collecting(engine, clock, config.cache.collect_every))
+    cache = await stack.enter_async_context(open_cache(config.cache, clock, metrics))
     profiles = Profiles(
         config.data_dir / "profiles",
         CONTENT_CLASSES[config.uaprof.default_class],
@@ -123,8 +136,9 @@ async def _services(
     )
     stack.push_async_callback(adapter.close)
     await adapter.start()
-    cache = Cache(engine, Rules(config.cache.rules), clock)
-    return Services(config, clock, store, cache, profiles, adapter, metrics, events)
+    background = Background()
+    stack.push_async_callback(background.close)
+    return Services(config, clock, store, cache, profiles, adapter, metrics, events, background)
 
 
 def _chains(config: Config, services: Services) -> Chains:
@@ -135,9 +149,10 @@ def _chains(config: Config, services: Services) -> Chains:
     return Chains(services, contexts)
 
 
-async def _keep_sweeping(services: Services) -> None:
+async def _keep_house(services: Services, meter: Meter) -> None:
     while True:
         await services.clock.wait(services.clock.now() + _SWEEP_EVERY)
+        meter.bequeath()
         try:
             await services.store.queues.take_over()
             await services.store.sweeper.sweep()
@@ -154,12 +169,7 @@ def _in_background(stack: AsyncExitStack, work: Coroutine[Any, Any, None]) -> No
     stack.push_async_callback(stop)
 
 
-async def _listen(stack: AsyncExitStack, runner: web.BaseRunner, address: Address) -> None:
+async def _serve(stack: AsyncExitStack, runner: web.BaseRunner, listening: socket.socket) -> None:
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
-    try:
-        await web.TCPSite(runner, *address, backlog=1024).start()
-    except OSError as error:
-        # asyncio's own text repeats the address. A failed look-up has a negative number.
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise StartError(f"cannot listen on {address}: {cause or error}") from None
+    await web.SockSite(runner, listening, backlog=BACKLOG).start()

@@ -1,9 +1,13 @@
 """Settings of the process that suit a server."""
 
+import asyncio
 import ctypes
 import gc
 import platform
+from collections.abc import Coroutine
+from typing import Any, TypeVar
 
+Result = TypeVar("Result")
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _MB = 1024 * 1024
 
@@ -17,3 +21,12 @@ def tune_process() -> None:
         mallopt(_M_TRIM_THRESHOLD, 32 * _MB)
         mallopt(_M_TOP_PAD, 4 * _MB)
         mallopt(_M_MMAP_THRESHOLD, 2 * _MB)
+
+
+def run(main: Coroutine[Any, Any, Result]) -> Result:
+    """Run a coroutine, on uvloop where it is installed."""
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.run(main)
+    return uvloop.run(main)

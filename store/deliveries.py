@@ -31,6 +31,8 @@ class Delivery(NamedTuple):
     expires_at: float
     has_content: int
     subscriber_state: str | None
+    last_profile: str | None
+    last_user_agent: str | None
 
     def is_available(self, now: float) -> bool:
         gone = self.state in (terms.CANCELLED, terms.EXPIRED, terms.UNREACHABLE)
@@ -47,9 +49,11 @@ class Event(NamedTuple):
 
 _FIND = f"""
     SELECT d.token, m.id, m.revision, d.recipient, d.state, d.named_alone, d.retrieved,
-        m.interface, m.size, m.audience, m.waiting, m.expires_at, m.has_content, s.state
+        m.interface, m.size, m.audience, m.waiting, m.expires_at, m.has_content, s.state,
+        h.profile, h.user_agent
     FROM deliveries d JOIN messages m ON m.id = d.message_id
         LEFT JOIN subscribers s ON s.number = d.recipient
+        LEFT JOIN handsets h ON h.number = d.recipient
     WHERE d.route = '{HANDSET}' AND """
 _BY_TOKEN = _FIND + "d.token = $1"
 _BY_RECIPIENT = _FIND + "d.message_id = $1 AND d.recipient = $2"

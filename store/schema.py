@@ -74,6 +74,12 @@ CREATE TABLE charges (
 CREATE TABLE subscribers (number TEXT COLLATE "C" PRIMARY KEY, state TEXT NOT NULL)
     /* WITHOUT ROWID */;
 
+CREATE TABLE handsets (
+    number TEXT COLLATE "C" PRIMARY KEY,
+    profile TEXT NOT NULL,
+    user_agent TEXT NOT NULL
+) /* WITHOUT ROWID */;
+
 CREATE TABLE outbox (
     sequence BIGSERIAL PRIMARY KEY,
     at DOUBLE PRECISION NOT NULL,

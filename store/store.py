@@ -4,6 +4,7 @@ from store import schema
 from store.clock import Clock
 from store.database import Database
 from store.deliveries import Deliveries
+from store.handsets import Handsets
 from store.messages import Messages
 from store.outbox import Outbox
 from store.queues import Queues
@@ -22,6 +23,7 @@ class Store:
         self.queues = Queues(database, clock, self.deliveries)
         self.sweeper = Sweeper(database, clock, timing, self.deliveries)
         self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
+        self.handsets = Handsets(database)
         self.outbox = Outbox(database, clock)
 
     async def __aenter__(self) -> "Store":

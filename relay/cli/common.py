@@ -47,11 +47,6 @@ async def open_store(config: "Config") -> AsyncIterator["Store"]:
 
 
 def run(main: Coroutine[Any, Any, Result]) -> Result:
-    """Run a coroutine, on uvloop where it is installed."""
-    try:
-        import uvloop
-    except ImportError:
-        import asyncio
+    from relay import tuning
 
-        return asyncio.run(main)
-    return uvloop.run(main)
+    return tuning.run(main)

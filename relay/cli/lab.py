@@ -28,12 +28,18 @@ def demo() -> None:
 def bench(
     profiles: ProfilesOption = None,
     rounds: Annotated[int, typer.Option(min=1, help="How often to run each workload.")] = 3,
+    setup: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STORE+CACHE", help="As in postgres+redis. Repeatable. Default: all."),
+    ] = None,
 ) -> None:
     """Measure the CPU cost of three workloads, in bare GETs."""
     _need_lab("psutil")
-    from relay.lab import bench
+    from relay.lab import backends, bench
 
-    run(bench.main(_read_profiles(profiles), rounds))
+    if not set(setup or ()) <= set(backends.SETUPS):
+        fail(f"--setup takes {', '.join(backends.SETUPS)}")
+    run(bench.main(_read_profiles(profiles), rounds, setup or backends.SETUPS))
 
 
 def _need_lab(*modules: str) -> None:

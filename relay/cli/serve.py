@@ -5,9 +5,16 @@ from relay.cli.common import ConfigOption, fail, run, settings
 
 def serve(config: ConfigOption = None) -> None:
     """Run the relay until SIGTERM or Ctrl-C."""
-    from relay.service import StartError, serve_until_stopped
+    from relay.service import serve_until_stopped
+    from relay.sockets import StartError
+    from relay.supervisor import supervise
 
+    loaded = settings(config)
     try:
-        run(serve_until_stopped(settings(config)))
+        run(
+            supervise(loaded, config)
+            if config and loaded.workers > 1
+            else serve_until_stopped(loaded)
+        )
     except StartError as error:
         fail(str(error))

@@ -3,10 +3,10 @@
 import zlib
 
 from mmscodecs import wappush
-from relay.config import PushSettings
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import HttpPeer
 from relay.delivery.link import LinkDown, TryLater
+from relay.sections.push import PushSettings
 
 
 class Sendsms(Gateway):

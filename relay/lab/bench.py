@@ -1,124 +1,115 @@
-"""`mmsrelay bench`: what three workloads cost a real relay, in bare GETs."""
+"""`mmsrelay bench`: what the workloads cost a real relay, in bare GETs."""
 
+import asyncio
 import statistics
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 
-from relay.lab import samples
+from relay.config import ContextSettings
+from relay.lab import backends, samples
 from relay.lab.load import CLIENTS, cpu_cost, drive
-from relay.lab.network import Network, free_address, network, number
+from relay.lab.network import free_address, network
 from relay.lab.process import relay_process, server_process
+from relay.lab.workloads import Workloads, get
 
 _BARE_GETS = 6000
-_RECIPIENTS = 1000
-_HITS = 4000
-_ONE_TO_ONES = 1000
+_SIDE_BY_SIDE = 1000
 
 
-class Workloads:
-    """Each gives the relay's CPU seconds for one unit of its work."""
+class Bench:
+    def __init__(self, folder: Path, profiles: dict[str, bytes], rounds: int) -> None:
+        self._folder = folder
+        self._profiles = profiles
+        self._rounds = rounds
 
-    def __init__(self, net: Network, pid: int) -> None:
-        self._net = net
-        self._pid = pid
-        self._models = list(net.profiles)
-        self._round = 0
+    async def relay(self, stack: AsyncExitStack, setup: str, **settings: Any) -> Workloads:
+        folder = Path(mkdtemp(dir=self._folder))
+        net = await stack.enter_async_context(network())
+        net.profiles = self._profiles
+        settings = net.settings(folder) | await backends.start(stack, setup, folder) | settings
+        process = await stack.enter_async_context(relay_process(folder, settings))
+        workloads = Workloads(net, process.pid)
+        await workloads.broadcast(len(net.profiles))  # so that the profiles are known
+        return workloads
 
-    async def broadcast(self, recipients: int = _RECIPIENTS) -> float:
-        async def work() -> None:
-            await self._submit(recipients)
-            await drive(self._receive, range(recipients))
+    async def bare_get(self) -> float:
+        address = free_address()
+        command, log = [sys.executable, "-m", "relay.lab.bare", address], self._folder / "bare.log"
+        async with network() as net, server_process(command, address, log) as bare:
+            work = drive(lambda _: get(net, f"http://{address}/"), range(_BARE_GETS))
+            return await cpu_cost(bare.pid, work) / _BARE_GETS
 
-        return await cpu_cost(self._pid, work()) / recipients
+    async def measure(self, setup: str) -> list[list[float]]:
+        """For each round: a bare GET in milliseconds, and then the workloads in bare GETs."""
+        results = []
+        async with AsyncExitStack() as stack:
+            relay = await self.relay(stack, setup)
+            for _ in range(self._rounds):
+                bare = await self.bare_get()
+                costs = [await run() for run in (relay.broadcast, relay.hit, relay.one_to_one)]
+                results.append([bare * 1000, *(cost / bare for cost in costs)])
+        return results
 
-    async def hit(self) -> float:
-        async def fetch(index: int) -> None:
-            await self._get(index, locations[index])
+    async def cache_overhead(self, setup: str) -> list[float]:
+        """The percentage that the cache proxylets add to a message that no rule selects.
 
-        warm = len(self._models)
-        await self._submit(warm + _HITS)
-        pushes = [await self._net.pushes[number(n)].get() for n in range(warm + _HITS)]
-        locations = [push.headers["content-location"] for push in pushes]
-        await drive(fetch, range(warm))
-        before = await self._hits()
-        cost = await cpu_cost(self._pid, drive(fetch, range(warm, warm + _HITS)))
-        if await self._hits() - before != _HITS:
-            raise RuntimeError("not every GET was a hit")
-        return cost / _HITS
+        Two relays take turns within one load, since the machine's drift is larger than the answer.
+        """
+        usual = ContextSettings()
+        chains = {
+            side: [entry.name for entry in getattr(usual, side) if "cache" not in entry.name]
+            for side in ("request", "response")
+        }
 
-    async def one_to_one(self, count: int = _ONE_TO_ONES) -> float:
-        async def exchange(index: int) -> None:
-            await self._net.handset(number(index + count)).send([number(index)], parts)
-            await self._receive(index, with_profile=False)
+        async def both(index: int) -> None:
+            await (cached if index % 2 else plain).exchange(index)
 
-        parts = samples.picture_message()
-        return await cpu_cost(self._pid, drive(exchange, range(count))) / count
-
-    async def _submit(self, recipients: int) -> None:
-        """Each photo differs by some trailing bytes, or its conversions would be cached already."""
-        self._round += 1
-        parts = samples.picture_message(trailer=str(self._round).encode())
-        await self._net.broadcast([number(n) for n in range(recipients)], parts)
-
-    async def _receive(self, index: int, with_profile: bool = True) -> None:
-        push = (await self._net.pushes[number(index)].get()).headers
-        await self._get(index, push["content-location"], with_profile)
-        await self._net.handset(number(index)).acknowledge(push["transaction-id"])
-
-    async def _get(self, index: int, location: str, with_profile: bool = True) -> None:
-        headers = {"X-MSISDN": number(index)}
-        if with_profile:
-            model = self._models[index % len(self._models)]
-            headers["x-wap-profile"] = f'"{self._net.url}/profiles/{model}"'
-        await _get(self._net, location, headers)
-
-    async def _hits(self) -> float:
-        return (await self._net.metrics())['cache_requests_total{result="hit"}']
-
-
-async def _get(net: Network, url: str, headers: dict[str, str] | None = None) -> None:
-    async with net.session.get(url, headers=headers, raise_for_status=True) as response:
-        await response.read()
+        results = []
+        async with AsyncExitStack() as stack:
+            cached = await self.relay(stack, setup)
+            plain = await self.relay(stack, setup, contexts={"main": chains})
+            for _ in range(self._rounds):
+                go = asyncio.Event()
+                costs = asyncio.gather(*(cpu_cost(r.pid, go.wait()) for r in (cached, plain)))
+                await asyncio.sleep(0.3)
+                await drive(both, range(2 * _SIDE_BY_SIDE))
+                go.set()
+                with_cache, without = await costs
+                results.append(100 * (with_cache / without - 1))
+        return results
 
 
-async def main(profiles: dict[str, bytes] | None, rounds: int) -> None:
-    with TemporaryDirectory(prefix="mmsrelay-bench-", dir=".") as name:
-        folder, address = Path(name).absolute(), free_address()
-        bare_command = [sys.executable, "-m", "relay.lab.bare", address]
-        async with (
-            network() as net,
-            server_process(bare_command, address, folder / "bare.log") as bare,
-            relay_process(folder, net.settings(folder)) as relay,
-        ):
-
-            async def bare_get() -> float:
-                work = drive(lambda _: _get(net, f"http://{address}/"), range(_BARE_GETS))
-                return await cpu_cost(bare.pid, work) / _BARE_GETS
-
-            net.profiles = profiles or samples.made_up_models(100)
-            workloads = Workloads(net, relay.pid)
-            await workloads.broadcast(len(net.profiles))  # so that the profiles are known
-            measures: dict[str, Callable[[], Awaitable[float]]] = {
-                "Bare GET": bare_get,
-                "Broadcast, per recipient": workloads.broadcast,
-                "Hit": workloads.hit,
-                "One to one": workloads.one_to_one,
-            }
-            results = [{n: await run() for n, run in measures.items()} for _ in range(rounds)]
-    _print(results, f"{len(net.profiles)} {'given' if profiles else 'made-up'} models")
+async def main(profiles: dict[str, bytes] | None, rounds: int, setups: Sequence[str]) -> None:
+    console, models = Console(highlight=False), profiles or samples.made_up_models(100)
+    table = Table("Store+cache", "Bare GET, ms", "Broadcast", "Hit", "One to one")
+    table.caption = (
+        f"In bare GETs: the median and range of {rounds} rounds; {CLIENTS} clients; "
+        f"{len(models)} {'given' if profiles else 'made-up'} models."
+    )
+    for setup in setups:
+        if needed := backends.missing(setup):
+            console.print(f"{setup} is left out: it needs {needed}.")
+    setups = [setup for setup in setups if not backends.missing(setup)]
+    # Not in /tmp, which is often in memory, where a sync costs nothing.
+    with TemporaryDirectory(prefix="mmsrelay-bench-", dir=".") as folder:
+        bench = Bench(Path(folder).absolute(), models, rounds)
+        for setup in setups:
+            with console.status(setup):
+                bare, *costs = zip(*await bench.measure(setup), strict=True)
+            table.add_row(setup, f"{statistics.median(bare):.3f}", *map(_summary, costs))
+        console.print(table)
+        for setup in setups[-1:]:
+            added = _summary(await bench.cache_overhead(setup))
+            console.print(f"On {setup}, a message that no rule selects costs {added} percent more")
+            console.print("than with the cache proxylets taken out.")
 
 
-def _print(results: list[dict[str, float]], models: str) -> None:
-    caption = f"Medians of {len(results)} rounds; {CLIENTS} clients; {models}."
-    table = Table("Work", "CPU ms", "Bare GETs", "Range", caption=caption)
-    for name in results[0]:
-        ratios = [result[name] / result["Bare GET"] for result in results]
-        seconds = statistics.median(result[name] for result in results)
-        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
-        table.add_row(name, f"{seconds * 1000:.3f}", f"{statistics.median(ratios):.1f}", spread)
-    Console().print(table)
+def _summary(values: Sequence[float]) -> str:
+    return f"{statistics.median(values):.1f} ({min(values):.1f} to {max(values):.1f})"

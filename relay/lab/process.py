@@ -4,7 +4,7 @@ import asyncio
 import json
 import sys
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from proxylets.units import Address
 
 _START_WITHIN = 60
 _STOP_WITHIN = 30
+_HEALTH = b"GET /healthz HTTP/1.0\r\n\r\n"
 
 Process = asyncio.subprocess.Process
 
@@ -24,17 +25,19 @@ def relay_process(
     config = folder / "relay.yaml"
     config.write_text(json.dumps(settings))
     command = [sys.executable, "-m", "relay", "serve", "--config", str(config)]
-    return server_process(command, settings["admin"]["listen"], folder / "relay.log")
+    return server_process(command, settings["admin"]["listen"], folder / "relay.log", _HEALTH)
 
 
 @asynccontextmanager
-async def server_process(command: list[str], address: str, log: Path) -> AsyncIterator[Process]:
-    """Gives the process once it listens at the address."""
+async def server_process(
+    command: list[str], address: str, log: Path, greeting: bytes = b""
+) -> AsyncIterator[Process]:
+    """Gives the process once it listens at the address, and answers the greeting if any."""
     with log.open("ab") as output:
         process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
     try:
         async with asyncio.timeout(_START_WITHIN):
-            while not await _listens(Address.parse(address)):
+            while not await _listens(Address.parse(address), greeting):
                 if process.returncode is not None:
                     raise RuntimeError(f"{command[0]} did not start: {log.read_text()[-2000:]}")
                 await asyncio.sleep(0.02)
@@ -49,10 +52,11 @@ async def server_process(command: list[str], address: str, log: Path) -> AsyncIt
             await process.wait()
 
 
-async def _listens(address: Address) -> bool:
+async def _listens(address: Address, greeting: bytes) -> bool:
     try:
-        _, writer = await asyncio.open_connection(*address)
+        reader, writer = await asyncio.open_connection(*address)
+        with closing(writer):
+            writer.write(greeting)
+            return not greeting or bool(await reader.read(1))
     except OSError:
         return False
-    writer.close()
-    return True

@@ -44,6 +44,7 @@ class Rules:
         parsed = [_Parser(line).rule() for line in lines]
         self.cache = _any([condition for kind, condition in parsed if kind == "CACHE"])
         self.precache = _any([condition for kind, condition in parsed if kind == "PRECACHE"])
+        self.any_precache = any(kind == "PRECACHE" for kind, _ in parsed)
 
 
 def _any(conditions: list[Condition]) -> Condition:

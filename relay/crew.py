@@ -1,0 +1,61 @@
+"""One worker's view of the others, with which it shares a private folder."""
+
+import asyncio
+import json
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+Handler = Callable[[], Awaitable[Any]]
+_ANSWER_WITHIN = 5
+
+
+@dataclass(frozen=True)
+class Crew:
+    folder: Path
+    index: int
+    count: int
+
+    def socket_of(self, index: int) -> Path:
+        return self.folder / f"{index}.sock"
+
+    async def serve(self, handlers: dict[str, Handler]) -> asyncio.Server:
+        """Answer the others' questions. The socket's presence also says that this one is ready."""
+
+        async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+            try:
+                if handler := handlers.get((await reader.readline()).decode().strip()):
+                    writer.write(json.dumps(await handler()).encode())
+            finally:
+                writer.close()
+
+        return await asyncio.start_unix_server(answer, self.socket_of(self.index))
+
+    async def ask(self, index: int, question: str) -> Any:
+        """None if that worker is dead or frozen."""
+        with suppress(OSError, ValueError):
+            async with asyncio.timeout(_ANSWER_WITHIN):
+                reader, writer = await asyncio.open_unix_connection(self.socket_of(index))
+                try:
+                    writer.write(question.encode() + b"\n")
+                    return json.loads(await reader.read())
+                finally:
+                    writer.close()
+        return None
+
+    async def ask_all(self, question: str) -> list[Any]:
+        return await asyncio.gather(*(self.ask(index, question) for index in range(self.count)))
+
+    def leave_note(self, name: str, value: Any) -> None:
+        """For the others while this worker cannot answer, and for the one that replaces it."""
+        path = self.folder / f"{self.index}.{name}"
+        with suppress(OSError):
+            path.with_suffix(".new").write_text(json.dumps(value))
+            path.with_suffix(".new").replace(path)
+
+    def note_of(self, index: int, name: str) -> Any:
+        with suppress(OSError, ValueError):
+            return json.loads((self.folder / f"{index}.{name}").read_text())
+        return None

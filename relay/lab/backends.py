@@ -1,0 +1,40 @@
+"""Throw-away stores and caches on loopback, as settings for a relay."""
+
+import shutil
+import sys
+from contextlib import AsyncExitStack
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from relay.lab import postgres
+from relay.lab.network import free_address
+from relay.lab.process import server_process
+
+SETUPS = ("sqlite+memory", "sqlite+csp", "sqlite+redis", "postgres+redis")
+
+
+def missing(setup: str) -> str:
+    """What would have to be installed first."""
+    if "redis" in setup and not (shutil.which("redis-server") and find_spec("redis")):
+        return "redis-server and the `redis` extra"
+    if "postgres" in setup and not (postgres.installed() and find_spec("asyncpg")):
+        return "PostgreSQL's server and the `postgres` extra"
+    return ""
+
+
+async def start(stack: AsyncExitStack, setup: str, folder: Path) -> dict[str, Any]:
+    store, _, cache = setup.partition("+")
+    settings: dict[str, Any] = {}
+    if store == "postgres":
+        settings["store"] = {"url": stack.enter_context(postgres.postgres_server()).new_database()}
+    if cache != "memory":
+        address = free_address()
+        host, _, port = address.partition(":")
+        command = [sys.executable, "-m", "relay", "cache-server", "--listen", address]
+        if cache == "redis":
+            command = ["redis-server", "--bind", host, "--port", port, "--save", ""]
+            command += ["--maxmemory", "256mb", "--maxmemory-policy", "allkeys-lru"]
+        await stack.enter_async_context(server_process(command, address, folder / "cache.log"))
+        settings["cache"] = {"backend": f"{cache}://{address}"}
+    return settings

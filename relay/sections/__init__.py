@@ -1,0 +1,1 @@
+"""Sections of the configuration that have a part of the relay to themselves."""

@@ -1,0 +1,7 @@
+"""The `store` section."""
+
+from proxylets.units import Section
+
+
+class StoreSettings(Section):
+    pass

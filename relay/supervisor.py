@@ -1,0 +1,94 @@
+"""Runs the workers, and restarts one that dies.
+
+It holds the listening sockets, so connections wait for a restarted worker instead of failing.
+"""
+
+import asyncio
+import signal
+import socket
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from proxylets.events import EventLog
+from relay.config import Config
+from relay.crew import Crew
+from relay.sockets import StartError, listen, listen_together
+
+_LONGEST_PAUSE = 10
+_STEADY_AFTER = 30
+
+
+class Supervisor:
+    def __init__(self, config: Config, path: Path, stack: ExitStack) -> None:
+        self._config = config
+        self._path = path
+        self._events = stack.enter_context(EventLog(sys.stderr))
+        self._folder = Path(stack.enter_context(TemporaryDirectory(prefix="mmsrelay-")))
+        self._main = list(map(stack.enter_context, listen_together(config.listen, config.workers)))
+        self._admin = stack.enter_context(listen(config.admin.listen))
+        self._workers: dict[int, asyncio.subprocess.Process] = {}
+        self._stopping = asyncio.Event()
+        # A restarted worker must match the others, whatever has become of the file since.
+        (self._folder / "relay.yaml").write_bytes(path.read_bytes())
+
+    async def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        try:
+            # The first goes alone: it migrates the store, and shows any fault once.
+            await self._spawn(0)
+            await self._until_ready(0)
+            await asyncio.gather(*map(self._keep_alive, range(self._config.workers)))
+        finally:
+            self._stop()
+            await asyncio.gather(*(worker.wait() for worker in self._workers.values()))
+
+    def _stop(self) -> None:
+        self._stopping.set()
+        for worker in self._workers.values():
+            if worker.stdin:
+                worker.stdin.close()
+
+    async def _spawn(self, index: int) -> None:
+        """A worker stops when its standard input closes, as it does if this process is killed."""
+        sockets: list[socket.socket] = [self._main[index], self._admin]
+        descriptors = [each.fileno() for each in sockets]
+        self._workers[index] = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "relay.worker", self._path, self._folder, str(index)),
+            *map(str, descriptors),
+            stdin=asyncio.subprocess.PIPE,
+            pass_fds=descriptors,
+        )
+        if self._stopping.is_set():
+            self._stop()
+
+    async def _until_ready(self, index: int) -> None:
+        crew = Crew(self._folder, index, self._config.workers)
+        while not crew.socket_of(index).exists() and not self._stopping.is_set():
+            if self._workers[index].returncode is not None:
+                raise StartError("the first worker did not start")
+            await asyncio.sleep(0.02)
+
+    async def _keep_alive(self, index: int) -> None:
+        loop, pause = asyncio.get_running_loop(), 0.0
+        while not self._stopping.is_set():
+            if index not in self._workers:
+                await self._spawn(index)
+            started = loop.time()
+            status = await self._workers[index].wait()
+            if self._stopping.is_set():
+                return
+            dead = self._workers.pop(index)
+            self._events.write("worker_died", {"worker": index, "pid": dead.pid, "status": status})
+            pause = (
+                0 if loop.time() - started > _STEADY_AFTER else min(pause * 2 + 0.1, _LONGEST_PAUSE)
+            )
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), pause)
+
+
+async def supervise(config: Config, path: Path) -> None:
+    with ExitStack() as stack:
+        await Supervisor(config, path, stack).run()

@@ -1,0 +1,43 @@
+"""The handset with which each subscriber last fetched a message."""
+
+from typing import NamedTuple
+
+from store.database import Database, Row, Transaction
+from store.terms import HANDSET
+
+_LINGER = 0.05
+
+
+class Model(NamedTuple):
+    profile: str
+    """The UAProf URL."""
+    user_agent: str
+
+
+class Handsets:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def seen(self, number: str, model: Model) -> None:
+        row: Row = (number, *model)
+        self._database.write_behind(self._save, row, _LINGER)
+
+    @staticmethod
+    async def _save(transaction: Transaction, rows: list[Row]) -> None:
+        await transaction.many(
+            "INSERT INTO handsets (number, profile, user_agent) VALUES ($1, $2, $3)"
+            " ON CONFLICT (number) DO UPDATE SET profile = $2, user_agent = $3",
+            sorted({row[0]: row for row in rows}.values()),
+        )
+
+    async def among(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, str]]:
+        """The commonest models among a message's recipients, each with the token of one."""
+        rows = await self._database.read(
+            "SELECT h.profile, h.user_agent, min(d.token)"
+            " FROM deliveries d JOIN handsets h ON h.number = d.recipient"
+            f" WHERE d.message_id = $1 AND d.route = '{HANDSET}'"
+            " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
+            *(message_id, most),
+            heavy=heavy,
+        )
+        return [(Model(profile, user_agent), token) for profile, user_agent, token in rows]
