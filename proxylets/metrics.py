@@ -56,6 +56,10 @@ class Metrics:
         )
         self.cache_bytes = Family("cache_bytes", "Bytes in the memory cache.")
         self.cache_families = Family("cache_families", "Families in the memory cache.")
+        self.cache_up = Family("cache_up", "0 while the shared cache is bypassed.", combine=min)
+        self.cache_shared_lookups = Family(
+            "cache_shared_lookups_total", "Look-ups in the shared cache.", "result"
+        )
         self.jobs = Family(
             "jobs_total", "Attempts to send a message or a report.", "link", "kind", "outcome"
         )

@@ -1,27 +1,62 @@
 """The cache that a configuration names."""
 
-import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
+from urllib.parse import urlsplit
 
 from proxylets.metrics import Metrics
 from relay.sections.cache import CacheSettings
 from store.cache.cache import Cache
 from store.cache.collector import keep_collecting
 from store.cache.engine import Engine
+from store.cache.guard import Guard
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
+from store.cache.shared import SharedCache
+from store.cache.tasks import Tasks
+from store.cache.tiered import TieredCache
 from store.clock import Clock
+from store.database import StoreError
 
 
 @asynccontextmanager
 async def open_cache(
     settings: CacheSettings, clock: Clock, metrics: Metrics
 ) -> AsyncIterator[Cache]:
-    engine = Engine(POLICIES[settings.policy](settings.capacity, clock.now), settings.high_water)
-    collector = asyncio.create_task(keep_collecting(engine, clock, settings.collect_every))
+    def show(up: bool) -> None:
+        metrics.cache_up[()].value = float(up)
+
+    show(True)
+    backend, rules = shared_cache(settings), Rules(settings.rules)
+    capacity = settings.front if backend else settings.capacity
+    engine = Engine(POLICIES[settings.policy](capacity, clock.now), settings.high_water)
+    async with AsyncExitStack() as stack:
+        collector = Tasks()
+        collector.start(keep_collecting(engine, clock, settings.collect_every))
+        stack.push_async_callback(collector.cancel)
+        if backend:
+            guard = Guard(backend, clock, settings.timeout, show, metrics.cache_shared_lookups.add)
+            stack.push_async_callback(guard.close)
+            await guard.start()
+            yield TieredCache(engine, rules, clock, guard)
+        else:
+            yield Cache(engine, rules, clock)
+
+
+def shared_cache(settings: CacheSettings) -> SharedCache | None:
+    text = settings.backend.get_secret_value()
+    if text == "memory":
+        return None
+    url = urlsplit(text)
+    if url.scheme == "csp":
+        from store.cache.csp.client import CspCache
+
+        return CspCache(url.hostname or "", url.port or 0)
     try:
-        yield Cache(engine, Rules(settings.rules), clock)
-    finally:
-        collector.cancel()
-        await asyncio.wait([collector])
+        from store.cache.redis import RedisCache
+    except ImportError:
+        raise StoreError("cache.backend: Redis needs `pip install 'mmsrelay[redis]'`") from None
+    try:
+        return RedisCache(text, settings.capacity)
+    except ValueError:
+        raise StoreError("cache.backend: an option after the ? has a bad value") from None

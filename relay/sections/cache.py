@@ -1,8 +1,10 @@
 """The `cache` section."""
 
-from typing import Annotated, Any, Literal
+from contextlib import suppress
+from typing import Annotated, Any
+from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, SecretStr, field_validator
 
 from proxylets.units import (
     Interval,
@@ -19,9 +21,36 @@ def _rule(line: str) -> str:
     return line
 
 
+def _is_backend(text: str) -> bool:
+    with suppress(ValueError):  # its text would quote a password
+        url = urlsplit(text)
+        if not url.hostname or url.port == 0 or url.fragment or " " in text:
+            return text == "memory"
+        if url.scheme == "csp":
+            return bool(url.port) and "@" not in text and not url.path.strip("/") + url.query
+        database = url.path.removeprefix("/") or "0"
+        return text.startswith(("redis://", "rediss://")) and database.isdecimal()
+    return False
+
+
+def _backend(value: SecretStr) -> SecretStr:
+    if not _is_backend(value.get_secret_value()):
+        raise ValueError(
+            "write memory, redis://HOST:PORT, rediss://HOST:PORT or csp://HOST:PORT, "
+            "with a Redis login percent-encoded"
+        )
+    return value
+
+
 class CacheSettings(Section):
-    backend: Literal["memory"] = "memory"
+    backend: Annotated[SecretStr, AfterValidator(_backend)] = SecretStr("memory")
+    """memory, or the URL of a shared cache: redis://, rediss:// or csp://."""
     capacity: Size = 256 * 1024 * 1024
+    """Of the memory back end, or of a Redis that has no maxmemory."""
+    front: Size = 32 * 1024 * 1024
+    """Of each process's own memory, in front of a shared cache."""
+    timeout: Interval = 0.25
+    """A shared cache that takes longer is bypassed until it recovers."""
     rules: tuple[Annotated[str, AfterValidator(_rule)], ...] = ("CACHE: RCPTS_COUNT > 1",)
     policy: Annotated[str, choice(POLICIES)] = "audience"
     high_water: int = Field(default=80, ge=1, le=100)

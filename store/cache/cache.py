@@ -19,7 +19,7 @@ from store.deliveries import Delivery
 from store.terms import WAITING
 
 _PART_OVERHEAD = 400
-_LOAD_SECONDS_PER_BYTE = 1e-9
+LOAD_SECONDS_PER_BYTE = 1e-9
 
 
 class Copy(NamedTuple):
@@ -33,8 +33,12 @@ def family_key(message_id: str, revision: int) -> str:
     return f"{message_id}.{revision}"
 
 
-def _key(delivery: Delivery) -> str:
+def key_of(delivery: Delivery) -> str:
     return family_key(delivery.message_id, delivery.revision)
+
+
+def part_key(key: str) -> str:
+    return f"part.{key}"
 
 
 class Cache:
@@ -46,45 +50,43 @@ class Cache:
 
     def selects(self, delivery: Delivery) -> bool:
         """Whether the message is cached, or a rule says that it should be."""
-        engine = self.engine
-        if _key(delivery) in engine.families:
+        if key_of(delivery) in self.engine.families:
             return True
-        seconds_left = int(delivery.expires_at - self._clock.now())
-        state = (len(engine.families), engine.occupation, delivery.interface)
-        return self.rules.cache(Facts(delivery.audience, delivery.size, seconds_left, *state))
+        facts, rules = self._facts(delivery), self.rules
+        return rules.cache(facts) or (rules.any_precache and rules.precache(facts))
+
+    def precaches(self, delivery: Delivery) -> bool:
+        return self.rules.precache(self._facts(delivery))
 
     async def copy_by_alias(self, delivery: Delivery, alias: str) -> bytes | None:
-        family = self.engine.families.get(_key(delivery))
+        family = self.engine.families.get(key_of(delivery))
         if family and (name := family.aliases.get(alias)):
             return cast("bytes | None", self.engine.get(family, name))
         return None
 
     async def copy(self, delivery: Delivery, name: str, alias: str) -> bytes | None:
         """If it is there, the alias leads to it from now on."""
-        family = self.engine.families.get(_key(delivery))
+        family = self.engine.families.get(key_of(delivery))
         if family is None:
             return None
         self.engine.alias(family, alias, name)
         return cast("bytes | None", self.engine.get(family, name))
 
     async def parent(self, delivery: Delivery) -> Message | None:
-        family = self.engine.families.get(_key(delivery))
+        family = self.engine.families.get(key_of(delivery))
         return cast("Message | None", self.engine.get(family, PARENT)) if family else None
 
     def served(self, delivery: Delivery) -> None:
-        family = self.engine.families.get(_key(delivery))
+        family = self.engine.families.get(key_of(delivery))
         if family and delivery.state in WAITING:
             family.waiting = min(family.waiting, delivery.waiting)
             self.engine.accessed(family)
 
     def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
-        engine = self.engine
-        family = self._family(_key(delivery), delivery)
-        new = not family.items
-        size = parent.size + _PART_OVERHEAD * len(parent.parts)
-        engine.put(family, PARENT, parent, size, size * _LOAD_SECONDS_PER_BYTE)
-        if copy and engine.put(family, copy.name, copy.data, len(copy.data), copy.cost):
-            engine.alias(family, copy.alias, copy.name)
+        new = self.engine.find(key_of(delivery)) is None
+        self._keep_parent(delivery, parent)
+        if copy:
+            self._keep_copy(delivery, copy)
         if new:
             self.served(delivery)
 
@@ -98,7 +100,7 @@ class Cache:
         self, delivery: Delivery, key: str, build: Callable[[], Awaitable[bytes]]
     ) -> bytes:
         """A converted part is a family of its own, so that it outlives a Replace."""
-        engine, key = self.engine, f"part.{key}"
+        engine, key = self.engine, part_key(key)
         if family := engine.find(key):
             engine.accessed(family)
             return cast(bytes, engine.get(family, PARENT))
@@ -109,7 +111,22 @@ class Cache:
         engine.accessed(family)
         return data
 
-    def _family(self, key: str, delivery: Delivery) -> Family:
+    def _facts(self, delivery: Delivery) -> Facts:
+        seconds_left = int(delivery.expires_at - self._clock.now())
+        state = (len(self.engine.families), self.engine.occupation, delivery.interface)
+        return Facts(delivery.audience, delivery.size, seconds_left, *state)
+
+    def _keep_parent(self, delivery: Delivery, parent: Message) -> None:
+        size = parent.size + _PART_OVERHEAD * len(parent.parts)
+        self.engine.put(self._family(delivery), PARENT, parent, size, size * LOAD_SECONDS_PER_BYTE)
+
+    def _keep_copy(self, delivery: Delivery, copy: Copy) -> None:
+        family = self._family(delivery)
+        if self.engine.put(family, copy.name, copy.data, len(copy.data), copy.cost):
+            self.engine.alias(family, copy.alias, copy.name)
+
+    def _family(self, delivery: Delivery) -> Family:
+        key = key_of(delivery)
         return self.engine.family(key, delivery.expires_at, delivery.audience, delivery.waiting)
 
 
