@@ -2,7 +2,7 @@
 
 import typer
 
-from relay.cli import inspect, lab, phone, serve, subscribers, vas
+from relay.cli import cache_server, inspect, lab, phone, serve, subscribers, vas
 
 app = typer.Typer(
     help="An MMS relay (MMSC).",
@@ -11,6 +11,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(serve.serve)
+app.command()(cache_server.cache_server)
 app.command()(inspect.inspect)
 app.command()(lab.demo)
 app.command()(lab.bench)

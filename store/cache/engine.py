@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 
-from store.cache.items import Family, Item
+from store.cache.items import PARENT, Family, Item
 from store.cache.policy import Policy
 
 ITEM_OVERHEAD = 800
 """Bytes that an item's records take, with its share of a family's."""
 _ALIAS_OVERHEAD = 160
 _MOST_ALIASES = 4096
+_URL_OVERHEAD = 320
 
 
 class Engine:
@@ -20,8 +21,9 @@ class Engine:
         """Called when a collection is needed."""
         self._policy = policy
         self._now = policy.now
-        self._mark = self.capacity * high_water // 100
+        self._mark = policy.room = self.capacity * high_water // 100
         self._room_wanted = 0
+        self._urls: dict[str, Family] = {}
 
     @property
     def occupation(self) -> int:
@@ -30,6 +32,10 @@ class Engine:
     def find(self, key: str) -> Family | None:
         family = self.families.get(key)
         return family if family and family.expires_at > self._now() else None
+
+    def find_by_url(self, url: str) -> Family | None:
+        family = self._urls.get(url)
+        return self.find(family.key) if family else None
 
     def family(self, key: str, expires_at: float, audience: int, waiting: int) -> Family:
         """The family of that key. A new one enters the cache with its first item."""
@@ -57,10 +63,11 @@ class Engine:
         if name in family.items:
             return True
         size += ITEM_OVERHEAD + len(family.key) + len(name)
+        if size > self._mark:  # it would push everything out, and then go itself
+            return False
         if self.size + size > self.capacity:
-            if size <= self._mark:
-                self._room_wanted = max(self._room_wanted, size)
-                self.on_crowded()
+            self._room_wanted = max(self._room_wanted, size)
+            self.on_crowded()
             return False
         self.families[family.key] = family
         family.items[name] = item = Item(family, name, value, size, cost)
@@ -75,6 +82,24 @@ class Engine:
         if fits and name in family.items and alias not in family.aliases:
             family.aliases[alias] = family.items[name].name
             self.size += _ALIAS_OVERHEAD
+
+    def add_url(self, family: Family, url: str) -> None:
+        """The URL names this family and no other from now on; with no room, it names none."""
+        self._drop_url(url)
+        size = _URL_OVERHEAD + len(url)
+        if url and family.items and self.size + size <= self.capacity:
+            family.urls = family.urls or set()
+            family.urls.add(url)
+            self._urls[url] = family
+            self.size += size
+        if self.crowded():
+            self.on_crowded()
+
+    def _drop_url(self, url: str) -> None:
+        family = self._urls.pop(url, None)
+        if family and family.urls:
+            family.urls.remove(url)
+            self.size -= _URL_OVERHEAD + len(url)
 
     def remove(self, key: str) -> bool:
         family = self.families.get(key)
@@ -93,6 +118,8 @@ class Engine:
             del self.families[family.key]
             self.size -= _ALIAS_OVERHEAD * len(family.aliases)
             family.aliases.clear()
+            for url in list(family.urls or ()):
+                self._drop_url(url)
 
     def crowded(self) -> bool:
         return self.size > min(self._mark, self.capacity - self._room_wanted)
@@ -102,7 +129,8 @@ class Engine:
         now = self._now()
         for family in list(self.families.values()):
             spent = family.expires_at <= now or family.waiting <= 0
-            if spent and self.families.get(family.key) is family:
+            orphaned = not self._policy.keeps_orphans and PARENT not in family.items
+            if (spent or orphaned) and self.families.get(family.key) is family:
                 self.remove(family.key)
             yield None
         if self.crowded():

@@ -21,6 +21,8 @@ class Family:
     items: dict[str, "Item"] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
     """From a kind of handset to the name of its copy."""
+    urls: set[str] | None = None
+    """Its further names, on the cache server."""
 
 
 @dataclass(slots=True, eq=False)

@@ -1,17 +1,27 @@
-"""The interface of an eviction policy, and the audience policy."""
+"""The interface of an eviction policy."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
-from store.cache.items import Family, Item
+from store.cache.items import Item
 
 
 class Policy(ABC):
     """It is told of every item, and says which should leave first."""
 
+    keeps_orphans = True
+    """Whether copies stay when their parent is gone."""
+
     def __init__(self, capacity: int, now: Callable[[], float]) -> None:
         self.capacity = capacity
+        self.room = capacity
+        """What a collection leaves: the engine lowers it to the high-water mark."""
         self.now = now
+        self._start()
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Set up the policy's own records."""
 
     @abstractmethod
     def added(self, item: Item) -> None: ...
@@ -28,43 +38,3 @@ class Policy(ABC):
 
         A long search yields None now and then, to let requests run. Items may come and go there.
         """
-
-
-_RECENCY = ((20, 16), (60, 8), (600, 4), (3600, 2))
-_WELL_BELOW = 0.75
-
-
-def audience_score(family: Family, now: float) -> int:
-    to_come = family.audience - family.accesses
-    base = family.accesses if to_come > family.audience / 4 else max(to_come, 0)
-    idle = now - family.last_access
-    return base * next((factor for within, factor in _RECENCY if idle <= within), 1)
-
-
-class Audience(Policy):
-    """Keeps the messages that many are fetching and many have yet to. It evicts whole families."""
-
-    def __init__(self, capacity: int, now: Callable[[], float]) -> None:
-        super().__init__(capacity, now)
-        self._families: dict[Family, None] = {}
-
-    def added(self, item: Item) -> None:
-        self._families[item.family] = None
-
-    def used(self, item: Item) -> None:
-        """The family counts its own accesses."""
-
-    def removed(self, item: Item) -> None:
-        if not item.family.items:
-            del self._families[item.family]
-
-    def victims(self, crowded: Callable[[], bool]) -> Iterator[Item | None]:
-        now, scores = self.now(), {}
-        for family in list(self._families):
-            scores[family] = audience_score(family, now)
-            yield None
-        low = _WELL_BELOW * sum(scores.values()) / max(len(scores), 1)
-        for family in sorted(scores, key=scores.__getitem__):
-            if scores[family] >= low and not crowded():
-                return
-            yield from list(family.items.values())

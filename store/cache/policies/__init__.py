@@ -1,5 +1,20 @@
 """The eviction policies, by the names that `cache.policy` takes."""
 
-from store.cache.policy import Audience, Policy
+from store.cache.policies.arc import Arc
+from store.cache.policies.audience import Audience
+from store.cache.policies.queues import Fifo, Lru, Mru, SecondChance
+from store.cache.policies.ranked import Gdsf, Lfu
+from store.cache.policies.s3fifo import S3Fifo
+from store.cache.policy import Policy
 
-POLICIES: dict[str, type[Policy]] = {"audience": Audience}
+POLICIES: dict[str, type[Policy]] = {
+    "audience": Audience,
+    "lru": Lru,
+    "mru": Mru,
+    "lfu": Lfu,
+    "fifo": Fifo,
+    "clock": SecondChance,
+    "arc": Arc,
+    "gdsf": Gdsf,
+    "s3fifo": S3Fifo,
+}

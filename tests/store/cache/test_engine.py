@@ -6,7 +6,7 @@ import pytest
 from store.cache.collector import keep_collecting
 from store.cache.engine import Engine
 from store.cache.items import PARENT, Family
-from store.cache.policy import Audience, audience_score
+from store.cache.policies.audience import Audience, audience_score
 from store.clock import VirtualClock
 from tests.running import until
 

@@ -1,0 +1,1 @@
+"""CSP, the protocol of the stand-alone cache server."""
