@@ -10,6 +10,8 @@ ITEM_OVERHEAD = 800
 _ALIAS_OVERHEAD = 160
 _MOST_ALIASES = 4096
 _URL_OVERHEAD = 320
+_ORPHAN_SECONDS = 20
+"""Copies in use may have no parent: an agent takes them singly from a shared cache."""
 
 
 class Engine:
@@ -62,7 +64,7 @@ class Engine:
         """With no room the item is dropped, which is no error."""
         if name in family.items:
             return True
-        size += ITEM_OVERHEAD + len(family.key) + len(name)
+        size += ITEM_OVERHEAD + self._policy.overhead + len(family.key) + len(name)
         if size > self._mark:  # it would push everything out, and then go itself
             return False
         if self.size + size > self.capacity:
@@ -130,7 +132,8 @@ class Engine:
         for family in list(self.families.values()):
             spent = family.expires_at <= now or family.waiting <= 0
             orphaned = not self._policy.keeps_orphans and PARENT not in family.items
-            if (spent or orphaned) and self.families.get(family.key) is family:
+            unused = now - family.last_access > _ORPHAN_SECONDS
+            if (spent or (orphaned and unused)) and self.families.get(family.key) is family:
                 self.remove(family.key)
             yield None
         if self.crowded():

@@ -9,6 +9,8 @@ from store.cache.items import Item
 class Policy(ABC):
     """It is told of every item, and says which should leave first."""
 
+    overhead = 0
+    """Bytes that its records add to each item, ghosts included."""
     keeps_orphans = True
     """Whether copies stay when their parent is gone."""
 

@@ -5,6 +5,8 @@ from store.cache.policies.ordered import Ghosts, ItemPolicy, Queue
 
 
 class Arc(ItemPolicy):
+    overhead = 250
+
     def _start(self) -> None:
         self._once, self._often = Queue(), Queue()
         self._once_ghosts, self._often_ghosts = Ghosts(self.capacity), Ghosts(self.capacity)

@@ -17,6 +17,7 @@ class ItemPolicy(Policy):
     Otherwise MRU and LFU would evict little else.
     """
 
+    overhead = 150
     _newest: Item | None = None
     _entered = 0
 

@@ -15,6 +15,8 @@ _Rank = tuple[float, int, int]
 class _Ranked(ItemPolicy):
     """Worth only rises, so a use leaves the heap alone: a stale rank is put right at the top."""
 
+    overhead = 350
+
     def _start(self) -> None:
         self._heap: list[_Rank] = []
         self._ranks: dict[Item, _Rank] = {}
