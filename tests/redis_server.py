@@ -5,6 +5,8 @@ import subprocess
 from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
+from redis.asyncio import Redis
+
 from tests.peers import free_port, program
 
 
@@ -31,6 +33,21 @@ async def redis_server(folder, port=None, options=()):
     finally:
         process.kill()
         process.wait()
+
+
+@asynccontextmanager
+async def redis_cluster(folder, port=None):
+    """Of one node. Started again in the same folder, it has its slots already."""
+    new = not (folder / "nodes.conf").exists()
+    options = ["--cluster-enabled", "yes", "--cluster-port", free_port()]
+    options += ["--cluster-announce-ip", "127.0.0.1"]
+    async with redis_server(folder, port, options) as server, Redis.from_url(server.url) as redis:
+        if new:
+            await redis.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+        async with asyncio.timeout(20):
+            while (await redis.execute_command("CLUSTER INFO"))["cluster_state"] != "ok":
+                await asyncio.sleep(0.02)
+        yield server
 
 
 async def _answers(port):
