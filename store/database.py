@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 log = logging.getLogger(__name__)
 _RETRY_AFTER = 1.0
 _MOST_WAITING = 100_000
+_CONFLICT_RETRIES = 3
+EVERY_QUEUE = "*"
 
 
 class StoreError(Exception):
@@ -27,6 +29,10 @@ class StoreError(Exception):
 
 class Damaged(StoreError):
     """Stored bytes are not what was written. The rest of the store still works."""
+
+
+class Conflict(StoreError):
+    """The database undid the transaction to let another through. It may be run again."""
 
 
 class Transaction(ABC):
@@ -40,6 +46,14 @@ class Transaction(ABC):
 
     @abstractmethod
     async def many(self, sql: str, rows: Sequence[Row]) -> None: ...
+
+    @abstractmethod
+    async def lock(self, sql: str, *values: object) -> None:
+        """Keep other writers from the rows that the query selects, taken in its order."""
+
+    @abstractmethod
+    async def take_turns(self, name: str) -> None:
+        """Wait for any other transaction that gave this name to end."""
 
     def wake(self, queue: str, due: float) -> None:
         """Once committed, tell the dispatchers that the queue has work at that time."""
@@ -70,6 +84,11 @@ class Database(ABC):
 
     @abstractmethod
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]: ...
+
+    async def look_up(self, sql: str, key: str) -> Row | None:
+        """The one row whose first column `= $1`. Simultaneous calls may share a query."""
+        rows = await self.read(sql, key)
+        return rows[0] if rows else None
 
     @abstractmethod
     def transaction(self) -> AbstractAsyncContextManager[Transaction]:
@@ -113,6 +132,8 @@ class Database(ABC):
         await self.flush()
         if self._timer:
             self._timer.cancel()
+        if unwritten := sum(map(len, self._waiting.values())):
+            log.error("the store closed with %d events unwritten", unwritten)
         await self.disconnect()
 
     def _enqueue(self, work: Work[Any, Any], write: Write, within: float) -> None:
@@ -144,11 +165,7 @@ class Database(ABC):
 
     async def commit(self, groups: Groups) -> None:
         try:
-            async with self.transaction() as transaction:
-                results = []
-                for work, writes in groups.items():
-                    transaction.heavy = False
-                    results.append(await work(transaction, [write.item for write in writes]))
+            transaction, results = await self._attempt(groups, _CONFLICT_RETRIES)
         except Exception as error:
             if isinstance(error, StoreError) and not isinstance(error, Damaged):
                 self._fail(groups, error)
@@ -161,6 +178,20 @@ class Database(ABC):
                         write.done.set_result(found[index] if found else None)
             for queue, due in transaction.due.items():
                 self.on_due(queue, due)
+
+    async def _attempt(self, groups: Groups, retries: int) -> tuple[Transaction, list[Any]]:
+        try:
+            async with self.transaction() as transaction:
+                results = []
+                for work, writes in groups.items():
+                    transaction.heavy = False
+                    results.append(await work(transaction, [write.item for write in writes]))
+        except Conflict as error:
+            if not retries:
+                raise
+            log.warning("a commit is tried again: %s", error)
+            return await self._attempt(groups, retries - 1)
+        return transaction, results
 
     async def _isolate(self, groups: Groups, error: Exception) -> None:
         """One bad write must not fail those that only shared its commit."""
@@ -176,9 +207,12 @@ class Database(ABC):
     def _fail(self, groups: Groups, error: StoreError) -> None:
         log.error("the store cannot be written: %s", error)
         for work, writes in groups.items():
-            for write in writes[:_MOST_WAITING]:
-                if write.done is None:
-                    self._enqueue(work, write, _RETRY_AFTER)
+            behind = [write for write in writes if write.done is None]
+            if len(behind) > _MOST_WAITING:
+                log.error("%d events were dropped", len(behind) - _MOST_WAITING)
+            newer = self._waiting.pop(work, [])
+            for write in (*behind[:_MOST_WAITING], *newer):
+                self._enqueue(work, write, _RETRY_AFTER)
             for write in writes:
                 if write.done and not write.done.done():
                     write.done.set_exception(StoreError(str(error)))

@@ -66,8 +66,8 @@ class Deliveries:
         self._timing = timing
 
     async def find(self, token: str) -> Delivery | None:
-        rows = await self._database.read(_BY_TOKEN, token)
-        return Delivery._make(rows[0]) if rows else None
+        row = await self._database.look_up(_BY_TOKEN, token)
+        return Delivery._make(row) if row else None
 
     async def find_for(self, message_id: str, recipient: str) -> Delivery | None:
         rows = await self._database.read(_BY_RECIPIENT, message_id, recipient)
@@ -101,10 +101,16 @@ class Deliveries:
                 apply(ledger, entry, at, *arguments)
         await ledger.save()
 
+    @staticmethod
+    async def lock_all(transaction: Transaction, message_ids: list[str]) -> None:
+        """Call this before touching the jobs or the row of a message with many deliveries."""
+        sql = "SELECT 1 FROM deliveries WHERE message_id = ANY($1) ORDER BY token"
+        await transaction.lock(sql, message_ids)
+
     async def settle_all(self, transaction: Transaction, tokens: list[str], state: str) -> int:
-        """Give a final state to those still waiting, and count them."""
+        """Give a final state to those still waiting, and count them. Needs `lock_all`."""
         count, now = 0, self._clock.now()
-        tokens = sorted(tokens)  # the order in which every transaction takes its locks
+        tokens = sorted(tokens)  # neighbours share pages
         for start in range(0, len(tokens), 1000):
             ledger = await Ledger.open(transaction, self._timing, tokens[start : start + 1000])
             count += sum(ledger.settle(entry, now, state) for entry in ledger.entries.values())

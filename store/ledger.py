@@ -26,6 +26,7 @@ class Entry:
     settled_at: float | None
     read_status: str | None
     read_at: float | None
+    reports_sent: int
     recipient: str
     route: str
     message_id: str
@@ -37,15 +38,17 @@ class Entry:
     read_report: int
 
 
+_REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2}
 _SELECT = """
     SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
-        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.recipient, d.route,
-        m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
+        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent, d.recipient,
+        d.route, m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
     FROM deliveries d JOIN messages m ON m.id = d.message_id
     WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _UPDATE = """
     UPDATE deliveries SET state = $2, notifications = $3, retrieved = $4, answered = $5,
-        acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10
+        acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10,
+        reports_sent = $11
     WHERE token = $1"""
 _COUNT_DOWN = """
     UPDATE messages SET waiting = waiting - $2,
@@ -134,10 +137,12 @@ class Ledger:
     def sent(self, entry: Entry, at: float, kind: str) -> None:
         """A job's destination has taken it."""
         route = entry.route if kind == SEND else entry.origin
-        if kind != SEND or not entry.notifications:
+        repeat = entry.notifications if kind == SEND else entry.reports_sent & _REPORT_BITS[kind]
+        if not repeat:
             for record in charging.SENT[route.partition(":")[0], kind]:
                 self._charge(entry, at, record)
         if kind != SEND:
+            entry.reports_sent |= _REPORT_BITS[kind]
             self.drop(entry, kind)
             return
         entry.notifications += 1
@@ -183,5 +188,5 @@ class Ledger:
 def _changeable(e: Entry) -> Row:
     return (
         *(e.token, e.state, e.notifications, e.retrieved, e.answered, e.acknowledged),
-        *(e.report_allowed, e.settled_at, e.read_status, e.read_at),
+        *(e.report_allowed, e.settled_at, e.read_status, e.read_at, e.reports_sent),
     )

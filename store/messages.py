@@ -92,10 +92,11 @@ _LOAD = """
     FROM messages m LEFT JOIN contents c ON c.message_id = m.id WHERE m.id = $1"""
 _WAITING = "d.message_id = $1 AND d.state IN ('pending', 'notified', 'deferred')"
 WAITING_TOKENS = f"SELECT d.token FROM deliveries d WHERE {_WAITING}"
-# A claimed job is being sent at this moment, so its recipient counts as notified.
+# A claimed job is being sent at this moment, so its recipient counts as notified. The lock waits
+# for a claim that is being committed, and keeps later ones away.
 _UNNOTIFIED_TOKENS = f"""
     SELECT d.token FROM deliveries d JOIN jobs j ON j.token = d.token AND j.kind = '{SEND}'
-    WHERE d.message_id = $1 AND d.state = 'pending' AND j.agent IS NULL"""
+    WHERE d.message_id = $1 AND d.state = 'pending' AND j.agent IS NULL FOR UPDATE OF j"""
 
 
 class Messages:
@@ -164,6 +165,8 @@ class Messages:
 
         async def swap(transaction: Transaction) -> Reach | Refusal:
             transaction.heavy = True
+            if deliver_at is not None:
+                await self._deliveries.lock_all(transaction, [message_id])
             found = await transaction.run(
                 "SELECT waiting, recipients, revision, expires_at FROM messages"
                 " WHERE id = $1 AND has_content = 1 FOR UPDATE",
@@ -212,6 +215,7 @@ class Messages:
     async def cancel(self, message_id: str, origin: str, *, notified_too: bool) -> Reach:
         async def stop(transaction: Transaction) -> Reach | Refusal:
             transaction.heavy = True
+            await self._deliveries.lock_all(transaction, [message_id])
             sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
             tokens = [token for (token,) in await transaction.run(sql, message_id)]
             reached = await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from store import terms
 from store.clock import Clock
-from store.database import Database, Transaction
+from store.database import Database, Row, StoreError, Transaction
 from store.deliveries import Deliveries, Event
 from store.ledger import Entry, Ledger
 
@@ -49,6 +49,27 @@ _DUE = """
         JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
     ORDER BY j.due"""
 _TAKE = "UPDATE jobs SET due = $3, agent = $4 WHERE token = $1 AND kind = $2"
+_GIVE_BACK = """
+    UPDATE jobs SET due = $5, agent = NULL
+    WHERE token = $1 AND kind = $2 AND due = $3 AND agent = $4"""
+_RELEASE = """
+    UPDATE jobs SET agent = NULL, due = $2 WHERE (token, kind) IN
+        (SELECT token, kind FROM jobs WHERE agent = $1 FOR UPDATE SKIP LOCKED)
+    RETURNING queue"""
+# One step down the index for each queue, where GROUP BY would read every job.
+_NEXT_DUE = """
+    WITH RECURSIVE queues (name) AS (
+        SELECT min(queue) FROM jobs
+        UNION ALL
+        SELECT (SELECT min(queue) FROM jobs WHERE queue > name) FROM queues WHERE name IS NOT NULL)
+    SELECT name, (SELECT min(due) FROM jobs WHERE queue = name) FROM queues
+    WHERE name IS NOT NULL"""
+
+
+class _Ask(NamedTuple):
+    queue: str
+    most: int
+    undo: list[Row]
 
 
 class Queues:
@@ -58,13 +79,26 @@ class Queues:
         self._deliveries = deliveries
 
     async def claim(self, queue: str, most: int) -> Claimed:
-        return await self._database.write(self._claim, (queue, most), _CLAIM_LINGER)
+        ask = _Ask(queue, most, [])
+        try:
+            return await self._database.write(self._claim, ask, _CLAIM_LINGER)
+        except StoreError:
+            if ask.undo:  # the commit may have worked, with only its answer lost
+                self._database.write_behind(self._give_back, ask, 0)
+            raise
 
-    async def _claim(self, transaction: Transaction, asks: list[tuple[str, int]]) -> list[Claimed]:
+    @staticmethod
+    async def _give_back(transaction: Transaction, asks: list[_Ask]) -> None:
+        for ask in asks:
+            await transaction.many(_GIVE_BACK, ask.undo)
+            transaction.wake(ask.queue, -math.inf)
+
+    async def _claim(self, transaction: Transaction, asks: list[_Ask]) -> list[Claimed]:
         now, results = self._clock.now(), []
-        for queue, most in asks:
+        for queue, most, undo in asks:
             jobs = [Job._make(row) for row in await transaction.run(_DUE, queue, now, most)]
             lease = (now + _LEASE, self._database.agent)
+            undo[:] = [(job.token, job.kind, *lease, job.due) for job in jobs]
             await transaction.many(_TAKE, [(job.token, job.kind, *lease) for job in jobs])
             ((due,),) = await transaction.run("SELECT min(due) FROM jobs WHERE queue = $1", queue)
             results.append(Claimed(jobs, math.inf if due is None else due))
@@ -86,17 +120,21 @@ class Queues:
         return int(rows[0][0])
 
     async def take_over(self) -> None:
-        """Put back the jobs that were claimed by agents which have died."""
+        """Put back the jobs that were claimed by agents which have died.
+
+        Also wake each queue for its next job, which a process that is gone may have written.
+        """
         rows = await self._database.read("SELECT DISTINCT agent FROM jobs WHERE agent IS NOT NULL")
         agents = [agent for (agent,) in rows]
         if dead := set(agents) - await self._database.living(agents):
             await self._database.transact(lambda transaction: self._release(transaction, dead))
+        for queue, due in await self._database.read(_NEXT_DUE):
+            self._database.on_due(queue, due)
 
     async def _release(self, transaction: Transaction, agents: set[str]) -> None:
         due = self._clock.now() - terms.HEAD_START
-        sql = "UPDATE jobs SET agent = NULL, due = $2 WHERE agent = $1 RETURNING queue"
         for agent in agents:
-            for (queue,) in await transaction.run(sql, agent, due):
+            for (queue,) in await transaction.run(_RELEASE, agent, due):
                 transaction.wake(queue, due)
 
 

@@ -14,7 +14,7 @@ CREATE TABLE messages (
     mms_version INTEGER NOT NULL,
     delivery_report INTEGER NOT NULL,
     read_report INTEGER NOT NULL,
-    size INTEGER NOT NULL,
+    size BIGINT NOT NULL,
     recipients INTEGER NOT NULL,
     audience INTEGER NOT NULL,
     waiting INTEGER NOT NULL,
@@ -27,6 +27,7 @@ CREATE TABLE messages (
 CREATE INDEX messages_by_review ON messages (review_at);
 
 CREATE TABLE contents (message_id TEXT COLLATE "C" PRIMARY KEY, parts BYTEA NOT NULL);
+ALTER TABLE contents ALTER parts SET STORAGE EXTERNAL;
 
 CREATE TABLE deliveries (
     token TEXT COLLATE "C" PRIMARY KEY,
@@ -40,6 +41,7 @@ CREATE TABLE deliveries (
     answered INTEGER NOT NULL DEFAULT 0,
     acknowledged INTEGER NOT NULL DEFAULT 0,
     report_allowed INTEGER NOT NULL DEFAULT 1,
+    reports_sent INTEGER NOT NULL DEFAULT 0,
     settled_at DOUBLE PRECISION,
     read_status TEXT,
     read_at DOUBLE PRECISION
@@ -66,7 +68,7 @@ CREATE TABLE charges (
     origin TEXT NOT NULL,
     sender TEXT NOT NULL,
     recipient TEXT NOT NULL,
-    size INTEGER NOT NULL,
+    size BIGINT NOT NULL,
     status TEXT NOT NULL,
     details TEXT NOT NULL
 );
@@ -95,20 +97,25 @@ MIGRATIONS = (_FIRST,)
 
 async def migrate(database: Database, migrations: Sequence[str] = MIGRATIONS) -> None:
     """Bring the store to the newest version in one transaction, or leave it as it was."""
-
-    async def apply(transaction: Transaction) -> None:
-        transaction.heavy = True
-        await transaction.run("CREATE TABLE IF NOT EXISTS schema_version (version INTEGER)")
-        found = (await transaction.run("SELECT max(version) FROM schema_version"))[0][0] or 0
-        if found > len(migrations):
-            raise StoreError(
-                f"the store has format {found}, and this release reads up to {len(migrations)}: "
-                "upgrade mmsrelay"
-            )
-        for version, script in enumerate(migrations[found:], start=found + 1):
-            for statement in script.split(";"):
-                await transaction.run(statement)
-            await transaction.run("INSERT INTO schema_version VALUES ($1)", version)
-
     async with database.transaction() as transaction:
-        await apply(transaction)
+        await upgrade(transaction, migrations)
+
+
+async def upgrade(transaction: Transaction, migrations: Sequence[str] = MIGRATIONS) -> None:
+    transaction.heavy = True
+    await transaction.take_turns("mmsrelay migration")
+    await transaction.run("CREATE TABLE IF NOT EXISTS schema_version (version INTEGER)")
+    found = (await transaction.run("SELECT max(version) FROM schema_version"))[0][0] or 0
+    require_readable(found, migrations)
+    for version, script in enumerate(migrations[found:], start=found + 1):
+        for statement in script.split(";"):
+            await transaction.run(statement)
+        await transaction.run("INSERT INTO schema_version VALUES ($1)", version)
+
+
+def require_readable(version: int, migrations: Sequence[str] = MIGRATIONS) -> None:
+    if version > len(migrations):
+        raise StoreError(
+            f"the store has format {version}, and this release reads up to {len(migrations)}: "
+            "upgrade mmsrelay"
+        )

@@ -7,16 +7,18 @@ costs more than the statement. Whatever syncs, waits for a lock or handles many 
 import asyncio
 import fcntl
 import json
+import os
 import re
 import sqlite3
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from store.database import Database, Result, Row, StoreError, Transaction
+from store.text import storable
 
 _MANY_ROWS = 256
 _LOCK_WAIT_MS = 20_000
@@ -26,6 +28,7 @@ _DIALECT = (
     (r"\$(\d+)", r"?\1"),
     (r"BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT"),
     (r"\bBYTEA\b", "BLOB"),
+    (r"ALTER TABLE .* SET STORAGE \w+", ""),
     (r' COLLATE "C"', ""),
     (r"/\* (WITHOUT ROWID) \*/", r"\1"),
 )
@@ -57,6 +60,35 @@ def _store_error(error: sqlite3.Error) -> Exception:
     return error
 
 
+def _locks_of(path: Path) -> Path:
+    path = path.resolve()
+    return path.with_name(path.name + "-agents")
+
+
+def running_agents(path: Path) -> set[str]:
+    """The agents that have this store open."""
+    running = set()
+    for lock in _locks_of(path).glob("*"):
+        try:
+            with lock.open() as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            running.add(lock.name)
+        except FileNotFoundError:
+            continue
+    return running
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 class _Connection:
     def __init__(self, path: Path) -> None:
         self.raw = sqlite3.connect(
@@ -65,6 +97,7 @@ class _Connection:
         self._thread = ThreadPoolExecutor(1, "sqlite")
 
     def run(self, sql: str, values: Sequence[object] = ()) -> list[Row]:
+        values = storable(values)
         if "= ANY(" in sql:
             values = [json.dumps(value) if type(value) is list else value for value in values]
         try:
@@ -74,7 +107,7 @@ class _Connection:
 
     def many(self, sql: str, rows: Sequence[Row]) -> None:
         try:
-            self.raw.executemany(_translate(sql), rows)
+            self.raw.executemany(_translate(sql), map(storable, rows))
         except sqlite3.Error as error:
             raise _store_error(error) from error
 
@@ -102,22 +135,32 @@ class _Transaction(Transaction):
         elif rows:
             self._connection.many(sql, rows)
 
+    async def lock(self, sql: str, *values: object) -> None:
+        """A writer has the whole file."""
+
+    async def take_turns(self, name: str) -> None:
+        """Writers always do."""
+
 
 class Sqlite(Database):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._release: asyncio.Handle | None = None
-        self._locks = path.with_name(path.name + "-agents")
+        self._path, self._locks = path, _locks_of(path)
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not path.exists():
-                path.touch(mode=0o600)
             self._locks.mkdir(exist_ok=True)
-            # The system drops this lock when the process dies, which is how the others can tell.
-            self._alive = (self._locks / self.agent).open("w")
-            fcntl.flock(self._alive, fcntl.LOCK_EX)
-            self._writing = _Connection(path)
-            self._writing.raw.executescript(_SETTINGS + "PRAGMA busy_timeout = 0;")
+            # SQLite does not wait its turn to put a new file in WAL mode: it fails.
+            with _alone_in(self._locks):
+                if not path.exists():
+                    path.touch(mode=0o600)
+                for dead in {lock.name for lock in self._locks.iterdir()} - running_agents(path):
+                    (self._locks / dead).unlink(missing_ok=True)
+                # The system drops this lock when the process dies, which is how the others tell.
+                self._alive = (self._locks / self.agent).open("w")
+                fcntl.flock(self._alive, fcntl.LOCK_EX)
+                self._writing = _Connection(path)
+                self._writing.raw.executescript(_SETTINGS + "PRAGMA busy_timeout = 0;")
             self._quick, self._slow = _Connection(path), _Connection(path)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"{path} cannot be opened: {error}") from error
@@ -161,18 +204,7 @@ class Sqlite(Database):
             self._writing.run("PRAGMA busy_timeout = 0")
 
     async def living(self, agents: list[str]) -> set[str]:
-        living = set()
-        for path in self._locks.iterdir():
-            try:
-                with path.open() as lock:
-                    fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                if path.name in agents:
-                    path.unlink()
-            except BlockingIOError:
-                living.add(path.name)
-            except FileNotFoundError:
-                continue
-        return living.intersection(agents)
+        return running_agents(self._path).intersection(agents) if agents else set()
 
     async def reclaim_space(self) -> None:
         async def give_back(transaction: Transaction) -> None:

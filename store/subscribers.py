@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from store.database import Database, Transaction
+from store.database import Database, Row, Transaction
 
 ACTIVE, BARRED = "active", "barred"
 
@@ -22,7 +22,8 @@ class Subscribers:
         """Those of the numbers that are not served, each with the reason."""
         if len(numbers) == 1:
             sql = "SELECT number, state FROM subscribers WHERE number = $1"
-            rows = await self._database.read(sql, numbers[0])
+            row = await self._database.look_up(sql, numbers[0])
+            rows: Sequence[Row] = [row] if row else []
         else:
             sql = "SELECT number, state FROM subscribers WHERE number = ANY($1)"
             rows = await self._database.read(sql, list(numbers), heavy=len(numbers) > 100)
@@ -38,7 +39,7 @@ class Subscribers:
                 rows,
             )
 
-        rows = [(number, state) for number in numbers]
+        rows = [(number, state) for number in sorted(numbers)]
         await self._database.transact(save)
 
     async def listing(self) -> list[tuple[str, str]]:

@@ -44,20 +44,20 @@ class Sweeper:
 
     async def _review(self, transaction: Transaction, ids: list[str]) -> None:
         transaction.heavy = True
-        unfinished = "SELECT id FROM messages WHERE id = ANY($1) AND waiting > 0"
-        tokens = [
-            token
-            for (message_id,) in await transaction.run(unfinished, ids)
-            for (token,) in await transaction.run(WAITING_TOKENS, message_id)
-        ]
-        await self._deliveries.settle_all(transaction, tokens, terms.EXPIRED)
+        await self._deliveries.lock_all(transaction, ids)
         # Another agent's sweep may have come first, so look again under the lock.
         rows = await transaction.run(
-            "SELECT id, origin, sender, size, has_content FROM messages"
+            "SELECT id, origin, sender, size, has_content, waiting FROM messages"
             " WHERE id = ANY($1) AND review_at <= $2 ORDER BY id FOR UPDATE",
             ids,
             self._clock.now(),
         )
+        tokens = [
+            token
+            for message_id in [row[0] for row in rows if row[5]]
+            for (token,) in await transaction.run(WAITING_TOKENS, message_id)
+        ]
+        await self._deliveries.settle_all(transaction, tokens, terms.EXPIRED)
         if with_content := [row for row in rows if row[4]]:
             await self._drop_content(transaction, with_content)
         if without := [row[0] for row in rows if not row[4]]:

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from proxylets.proxylet import Services
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable
 from store import terms
-from store.database import StoreError
+from store.database import EVERY_QUEUE, StoreError
 from store.queues import Job
 
 log = logging.getLogger(__name__)
@@ -169,7 +169,10 @@ class Dispatcher:
         services.store.database.on_due = self._wake
 
     def _wake(self, queue: str, due: float) -> None:
-        if lane := self.lanes.get(queue):
+        if queue == EVERY_QUEUE:
+            for each in self.lanes.values():
+                each.wake(due)
+        elif lane := self.lanes.get(queue):
             lane.wake(due)
 
     async def close(self) -> None:

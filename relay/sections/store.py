@@ -1,7 +1,18 @@
 """The `store` section."""
 
+from pydantic import SecretStr, field_validator
+
 from proxylets.units import Section
+from store.postgres_url import place_of
 
 
 class StoreSettings(Section):
-    pass
+    url: SecretStr | None = None
+    """A PostgreSQL database. With none, the store is SQLite, in `data_dir`."""
+
+    @field_validator("url")
+    @classmethod
+    def _well_formed(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None:
+            place_of(url.get_secret_value())
+        return url

@@ -1,16 +1,21 @@
 """The tests here use only SQL that every supported database runs."""
 
+from functools import partial
+
 import pytest
 
 from store.clock import VirtualClock
+from store.postgres import Postgres
 from store.sqlite import Sqlite
 from store.store import Store
 from store.terms import Timing
 
 
-@pytest.fixture
-async def connect(tmp_path):
+@pytest.fixture(params=["sqlite", "postgres"])
+def connect(request, tmp_path):
     """Each call gives another agent's connection to one database, which starts empty."""
+    if request.param == "postgres":
+        return partial(Postgres.open, request.getfixturevalue("postgres").new_database())
 
     async def another():
         return Sqlite(tmp_path / "store.db")

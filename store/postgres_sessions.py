@@ -1,0 +1,144 @@
+"""Connections to PostgreSQL, and what their errors mean.
+
+asyncpg's own pool spends a task and a query on each release, and waits for a frozen server when it
+cancels a statement. Here a connection in any doubt is dropped instead.
+"""
+
+import asyncio
+import math
+import os
+import time
+from collections.abc import Awaitable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import asyncpg
+
+from store.database import Conflict, Result, StoreError
+from store.postgres_url import place_of
+
+if TYPE_CHECKING:
+    Connection = asyncpg.Connection[asyncpg.Record]
+else:
+    Connection = asyncpg.Connection
+
+ANSWER_WITHIN = 3.0
+SILENCE = 10
+"""After this many seconds without a word from an agent, the server ends its hold on anything."""
+FAULTS = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
+_OF_ONE_STATEMENT = ("21", "22", "23", "54")  # SQLSTATE classes: the values are at fault
+_SETTINGS = {
+    "synchronous_commit": "on",
+    "default_transaction_isolation": "read committed",
+    "idle_in_transaction_session_timeout": f"{SILENCE}s",
+    "tcp_keepalives_idle": "30",
+    "jit": "off",
+}
+
+
+class Server:
+    def __init__(self, url: str, agent: str) -> None:
+        self.name = f"PostgreSQL at {place_of(url)}"
+        self.outage = ""
+        """While the server is known to be away, why. Calls then fail at once."""
+        self._url = url
+        self._settings = _SETTINGS | {"application_name": f"mmsrelay {agent}"}
+
+    async def connect(self, settings: Mapping[str, str]) -> Connection:
+        try:
+            return await asyncpg.connect(
+                self._url,
+                timeout=ANSWER_WITHIN,
+                server_settings={**self._settings, **settings},
+                target_session_attrs="primary",
+                max_cached_statement_lifetime=0,
+            )
+        except AttributeError:  # how asyncpg fails when asked for a password that it lacks
+            raise StoreError(f"{self.name}: the login needs a password") from None
+        except (*FAULTS, ValueError, asyncpg.TargetServerAttributeNotMatched) as error:
+            raise StoreError(self.explain(error)) from None
+
+    def explain(self, error: Exception) -> str:
+        reason = str(error).partition("\n")[0]
+        if isinstance(error, TimeoutError):
+            reason = "no answer"
+        elif isinstance(error, ConnectionError) and error.errno:
+            reason = os.strerror(error.errno)
+        return f"{self.name}: {reason or type(error).__name__}"
+
+
+class Session:
+    def __init__(self, server: Server, connection: Connection) -> None:
+        self.connection = connection
+        self.asked_at = math.inf
+        self._server = server
+
+    async def ask(self, statement: Awaitable[Result]) -> Result:
+        self.asked_at = time.monotonic()
+        try:
+            return await statement
+        except FAULTS as error:
+            kind = (getattr(error, "sqlstate", None) or "")[:2]
+            if kind in _OF_ONE_STATEMENT:
+                raise
+            if kind == "40":
+                raise Conflict(self._server.explain(error)) from None
+            self.connection.terminate()
+            raise StoreError(self._server.outage or self._server.explain(error)) from None
+        except asyncio.CancelledError:
+            self.connection.terminate()
+            raise
+        finally:
+            self.asked_at = math.inf
+
+
+class Pool:
+    """Up to `size` sessions, opened as they are needed."""
+
+    def __init__(
+        self, server: Server, size: int, patience: float, settings: Mapping[str, str]
+    ) -> None:
+        self._server = server
+        self._patience = patience
+        self._settings = settings
+        self._room = asyncio.Semaphore(size)
+        self._idle: list[Session] = []
+        self._busy: set[Session] = set()
+
+    async def take(self) -> Session:
+        await self._room.acquire()
+        try:
+            if self._server.outage:
+                raise StoreError(self._server.outage)
+            while self._idle and self._idle[-1].connection.is_closed():
+                self._idle.pop()
+            if self._idle:
+                session = self._idle.pop()
+            else:
+                session = Session(self._server, await self._server.connect(self._settings))
+        except BaseException:
+            self._room.release()
+            raise
+        self._busy.add(session)
+        return session
+
+    def give_back(self, session: Session) -> None:
+        self._busy.remove(session)
+        self._idle.append(session)
+        self._room.release()
+
+    async def fetch(self, sql: str, values: list[Any]) -> list[asyncpg.Record]:
+        session = await self.take()
+        try:
+            return await session.ask(session.connection.fetch(sql, *values))
+        finally:
+            self.give_back(session)
+
+    def drop_overdue(self) -> None:
+        """One connection may hang while the server answers on the others."""
+        for session in self._busy:
+            if session.asked_at < time.monotonic() - self._patience:
+                session.connection.terminate()
+
+    def drop_all(self) -> None:
+        for session in (*self._idle, *self._busy):
+            session.connection.terminate()

@@ -1,0 +1,19 @@
+"""Text as every database takes it: PostgreSQL holds no NUL, and UTF-8 no lone surrogate."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+
+
+def storable(values: Iterable[Any]) -> list[Any]:
+    """The values of a statement, with U+FFFD in place of each such character."""
+    cleaned = list(values)
+    for index, value in enumerate(cleaned):
+        if type(value) is str:
+            if "\0" in value or not value.isascii():
+                cleaned[index] = _UNSTORABLE.sub("\ufffd", value)
+        elif type(value) is list:
+            cleaned[index] = storable(value)
+    return cleaned
