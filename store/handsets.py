@@ -27,7 +27,7 @@ class Handsets:
         await transaction.many(
             "INSERT INTO handsets (number, profile, user_agent) VALUES ($1, $2, $3)"
             " ON CONFLICT (number) DO UPDATE SET profile = $2, user_agent = $3",
-            sorted({row[0]: row for row in rows}.values()),
+            sorted({row[0]: tuple(row) for row in rows}.values()),
         )
 
     async def among(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, str]]:

@@ -8,6 +8,7 @@ that are locked.
 import zlib
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
+from typing import Any
 
 from store.database import Database, Groups, Row, StoreError, Transaction
 from store.lookups import Lookups
@@ -17,8 +18,7 @@ from store.text import storable
 
 _ROWS_AT_ONCE = 1000
 _LONGEST_STATEMENT = 60
-# These statements all go by an index. Their plans are kept, and one that was made while the tables
-# were small would otherwise scan them whole after a broadcast has filled them.
+# These statements all go by an index, whatever their values, so one plan serves many calls.
 _BY_INDEX = {"plan_cache_mode": "force_generic_plan"} | {
     f"enable_{method}": "off" for method in ("seqscan", "bitmapscan", "hashjoin", "mergejoin")
 }
@@ -30,7 +30,8 @@ class _Transaction(Transaction):
         self._ask, self._connection = session.ask, session.connection
 
     async def run(self, sql: str, *values: object) -> Sequence[Row]:
-        return await self._ask(self._connection.fetch(sql, *storable(values)))  # type: ignore[return-value]
+        rows: list[Any] = await self._ask(self._connection.fetch(sql, *storable(values)))
+        return rows
 
     async def many(self, sql: str, rows: Sequence[Row]) -> None:
         for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -65,7 +66,7 @@ class Postgres(Database):
         return database
 
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]:
-        return await (self._slow if heavy else self._quick).fetch(sql, storable(values))  # type: ignore[return-value]
+        return await (self._slow if heavy else self._quick).fetch(sql, storable(values))
 
     async def look_up(self, sql: str, key: str) -> Row | None:
         if sql not in self._lookups:
@@ -78,6 +79,7 @@ class Postgres(Database):
         session = await self._writing.take()
         connection = session.connection
         try:
+            await session.renew_plans()
             await session.ask(connection.execute(self._begin))
             yield (transaction := _Transaction(session))
             # If the answer to this is lost, the caller gets StoreError though it may have worked.

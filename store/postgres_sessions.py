@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import asyncpg
+from asyncpg.connect_utils import SessionAttribute
 
 from store.database import Conflict, Result, StoreError
 from store.postgres_url import place_of
@@ -22,6 +23,7 @@ else:
     Connection = asyncpg.Connection
 
 ANSWER_WITHIN = 3.0
+_PLAN_LIFE = 1.0
 SILENCE = 10
 """After this many seconds without a word from an agent, the server ends its hold on anything."""
 FAULTS = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
@@ -49,11 +51,9 @@ class Server:
                 self._url,
                 timeout=ANSWER_WITHIN,
                 server_settings={**self._settings, **settings},
-                target_session_attrs="primary",
+                target_session_attrs=SessionAttribute.primary,
                 max_cached_statement_lifetime=0,
             )
-        except AttributeError:  # how asyncpg fails when asked for a password that it lacks
-            raise StoreError(f"{self.name}: the login needs a password") from None
         except (*FAULTS, ValueError, asyncpg.TargetServerAttributeNotMatched) as error:
             raise StoreError(self.explain(error)) from None
 
@@ -70,7 +70,14 @@ class Session:
     def __init__(self, server: Server, connection: Connection) -> None:
         self.connection = connection
         self.asked_at = math.inf
+        self._planned_at = time.monotonic()
         self._server = server
+
+    async def renew_plans(self) -> None:
+        """A plan made for nearly empty tables reads them whole, also once a broadcast is in."""
+        if (now := time.monotonic()) > self._planned_at + _PLAN_LIFE:
+            self._planned_at = now
+            await self.ask(self.connection.execute("DISCARD PLANS"))
 
     async def ask(self, statement: Awaitable[Result]) -> Result:
         self.asked_at = time.monotonic()
@@ -126,9 +133,10 @@ class Pool:
         self._idle.append(session)
         self._room.release()
 
-    async def fetch(self, sql: str, values: list[Any]) -> list[asyncpg.Record]:
+    async def fetch(self, sql: str, values: list[Any]) -> list[Any]:
         session = await self.take()
         try:
+            await session.renew_plans()
             return await session.ask(session.connection.fetch(sql, *values))
         finally:
             self.give_back(session)
