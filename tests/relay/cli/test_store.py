@@ -3,10 +3,9 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from relay.cli import store as commands
+from relay.cli import app
 from store.clock import VirtualClock
 from store.postgres import Postgres
 from store.sqlite import Sqlite
@@ -19,8 +18,6 @@ CLOCK = VirtualClock(4_000_000_000.0)  # later than the command's own
 
 
 async def copy(*words):
-    app = typer.Typer()
-    app.add_typer(commands.app, name="store")
     arguments = ["store", "copy", *map(str, words)]
     return await asyncio.to_thread(CliRunner().invoke, app, arguments, catch_exceptions=False)
 
