@@ -1,5 +1,6 @@
 """Keeps the encoded copy of a message that a rule selects, and its parent."""
 
+from proxylets import precache
 from proxylets.cache_req import alias_name, copy_name
 from proxylets.chain import Context
 from proxylets.exchange import Exchange
@@ -9,10 +10,12 @@ from store.cache.cache import Copy
 
 class CacheResponse(Proxylet):
     def join(self, context: Context) -> None:
-        self._chain = context.fingerprint
+        self._context, self._chain = context, context.fingerprint
 
     async def on_response(self, exchange: Exchange) -> Verdict:
         retrieval = exchange.retrieval
+        if retrieval is None:
+            precache.consider(self.services, self._context, exchange)
         if not (retrieval and retrieval.selected and retrieval.original and retrieval.copy):
             return PROCEED
         copy = None

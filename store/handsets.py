@@ -30,14 +30,16 @@ class Handsets:
             sorted({row[0]: tuple(row) for row in rows}.values()),
         )
 
-    async def among(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, str]]:
-        """The commonest models among a message's recipients, each with the token of one."""
+    async def among(
+        self, message_id: str, most: int, *, heavy: bool
+    ) -> list[tuple[Model | None, str]]:
+        """The commonest models among a message's recipients (None: unknown), each with a token."""
         rows = await self._database.read(
             "SELECT h.profile, h.user_agent, min(d.token)"
-            " FROM deliveries d JOIN handsets h ON h.number = d.recipient"
+            " FROM deliveries d LEFT JOIN handsets h ON h.number = d.recipient"
             f" WHERE d.message_id = $1 AND d.route = '{HANDSET}'"
             " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
             *(message_id, most),
             heavy=heavy,
         )
-        return [(Model(profile, user_agent), token) for profile, user_agent, token in rows]
+        return [(None if url is None else Model(url, name), token) for url, name, token in rows]

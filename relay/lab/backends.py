@@ -18,7 +18,7 @@ def missing(setup: str) -> str:
     """What would have to be installed first."""
     if "redis" in setup and not (shutil.which("redis-server") and find_spec("redis")):
         return "redis-server and the `redis` extra"
-    if "postgres" in setup and not (postgres.installed() and find_spec("asyncpg")):
+    if "postgres" in setup and not (postgres.programs() and find_spec("asyncpg")):
         return "PostgreSQL's server and the `postgres` extra"
     return ""
 
