@@ -41,7 +41,7 @@ class AccessControl(Proxylet):
             objection = self._subscribers.objection(delivery.subscriber_state)
         elif hasattr(request, "token"):
             return PROCEED  # an acknowledgement: whoever has had the message may say so
-        elif not self._numbering.is_local(number):
+        elif await self.services.router.route(number) != HANDSET:
             objection = "not of this network"
         else:
             objection = (await self._subscribers.objections([number])).get(number)

@@ -1,20 +1,22 @@
 """Whom a message goes to, by which route, and whom its copies name."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from mmscodecs.addresses import Numbering, is_mailbox, is_number
+from mmscodecs.addresses import is_mailbox, is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Submit
 from proxylets.exchange import Exchange
 from proxylets.proxylet import Services
-from store.messages import Recipient
-from store.terms import HANDSET, Interface
+from proxylets.settings import Settings
+from store.intake import Recipient
+from store.terms import HANDSET, MAIL, Interface, peer_route
 
 _NORMALISE_IN_THREAD = 200
 _NAMED_IN_SHORTFALL = 10
+_BULK = (Interface.MM4, Interface.MM7)
 
 
 class Audience(NamedTuple):
@@ -33,20 +35,21 @@ class Audience(NamedTuple):
 
 
 async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Audience:
-    limits, numbering = services.settings.limits, services.settings.numbering.rules
-    most = limits.mm7_recipients if exchange.interface is Interface.MM7 else limits.mm1_recipients
+    settings, limits = services.settings, services.settings.limits
+    most = limits.mm7_recipients if exchange.interface in _BULK else limits.mm1_recipients
     message, vasp = submit.message, exchange.known_caller().vasp
     written = dict.fromkeys((*submit.recipients, *message.to, *message.cc))
     if len(written) > most:
         reason = f"{len(written)} recipients, and the limit is {most}"
         raise Refusal(Problem.TOO_MANY_RECIPIENTS, reason)
     if len(written) > _NORMALISE_IN_THREAD:
-        normal = await asyncio.to_thread(_normalise, numbering, written)
+        normal = await asyncio.to_thread(_normalise, settings, written)
     else:
-        normal = _normalise(numbering, written)
+        normal = _normalise(settings, written)
 
     refused = {w[:80]: "not an address" for w in submit.recipients if w not in normal}
-    routes = await _route(services, exchange, _among(normal, submit.recipients), refused)
+    addresses = _among(normal, submit.recipients)
+    routes = await _route(services, exchange, addresses, message.hide_sender, refused)
     to = _among(normal, message.to)
     cc = {address: None for address in _among(normal, message.cc) if address not in to}
     # A broadcast must not tell each reader everyone else's number.
@@ -62,8 +65,17 @@ async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Aud
     return audience
 
 
-def _normalise(numbering: Numbering, written: Iterable[str]) -> dict[str, str]:
-    return {w: address for w in written if (address := numbering.normalise(w))}
+def _normalise(settings: Settings, written: Iterable[str]) -> dict[str, str]:
+    return {w: address for w in written if (address := normalise(settings, w))}
+
+
+def normalise(settings: Settings, written: str) -> str | None:
+    """A mailbox at our own domain is a number, so no mail ever goes round to ourselves."""
+    numbering = settings.numbering.rules
+    address = numbering.normalise(written)
+    if address and settings.smtp and address.endswith(f"@{settings.smtp.domain.lower()}"):
+        return numbering.normalise(address.rpartition("@")[0])
+    return address
 
 
 def _among(normal: dict[str, str], written: Iterable[str]) -> dict[str, None]:
@@ -71,12 +83,22 @@ def _among(normal: dict[str, str], written: Iterable[str]) -> dict[str, None]:
 
 
 async def _route(
-    services: Services, exchange: Exchange, addresses: Iterable[str], refused: dict[str, str]
+    services: Services,
+    exchange: Exchange,
+    addresses: Collection[str],
+    hidden: bool,
+    refused: dict[str, str],
 ) -> dict[str, str]:
-    special, is_local = exchange.routes or {}, services.settings.numbering.rules.is_local
+    special, origin = exchange.routes or {}, exchange.known_caller().origin
+    found = await services.router.routes([a for a in addresses if a not in special])
+    # What comes from outside goes to our own subscribers only: this is no relay for others.
+    from_outside = origin == MAIL or origin.startswith(peer_route(""))
     routes = {}
     for address in addresses:
-        if route := special.get(address) or (is_local(address) and HANDSET):
+        route = special.get(address) or found[address]
+        if route == MAIL and hidden:
+            refused[address] = "e-mail, which cannot hide its sender"
+        elif route == HANDSET or (route and not from_outside):
             routes[address] = route
         else:
             refused[address] = _no_route(address)

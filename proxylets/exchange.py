@@ -12,10 +12,13 @@ from mmscodecs.message import Message
 from mmscodecs.operations import Reply, Request
 from proxylets.settings import Vasp
 from store.cache.flights import Flight
+from store.database import Transaction
 from store.deliveries import Delivery
-from store.messages import Submission
+from store.intake import Submission
 from store.terms import Interface
 
+SMTP_PATH = "smtp:"
+"""The path of every exchange that comes by SMTP. No HTTP request can have it."""
 ORIGINAL = "original"
 """The plan that changes nothing."""
 
@@ -40,6 +43,14 @@ class Caller(NamedTuple):
     origin: str
     """The route by which reports reach them."""
     vasp: Vasp | None = None
+
+
+class MailEnvelope(NamedTuple):
+    sender: str
+    """MAIL FROM; empty for a bounce."""
+    recipients: tuple[str, ...]
+    login: tuple[str, str] | None = None
+    """What the client gave to AUTH, for a proxylet to check."""
 
 
 class BodyError(Exception):
@@ -84,6 +95,8 @@ class Exchange:
     query: str = ""
     read_body: Callable[[int], Awaitable[bytes]] = _no_body
     """Takes the most bytes that the caller accepts, and may raise BodyError."""
+    envelope: MailEnvelope | None = None
+    """Only by SMTP, where the method is AUTH, RCPT or DATA and the status is SMTP's code."""
 
     interface: Interface | None = None
     """Set by the codec that takes the exchange."""
@@ -97,6 +110,8 @@ class Exchange:
     routes: Mapping[str, str] | None = None
     """Addresses that are not for handsets, each with its route."""
     retrieval: Retrieval | None = None
+    with_commit: Callable[[Transaction, Submission], Awaitable[None]] | None = None
+    """Writes that must be committed with the submitted message, or not at all."""
     submission: Submission | None = None
     """What was stored."""
     reply: Reply | None = None

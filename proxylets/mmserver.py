@@ -16,16 +16,18 @@ from mmscodecs.operations import (
     Replace,
     Retrieve,
     Submit,
+    Supersede,
 )
-from proxylets import submission
+from proxylets import revising, submission
 from proxylets.exchange import Caller, Exchange
 from proxylets.lookup import find_available, find_retrieval, gone, record_when_sent
 from proxylets.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
 from store import terms
 from store.deliveries import Delivery, Event
 from store.identifiers import token_in
+from store.intake import Recipient, Submission
 from store.ledger import Ledger
-from store.messages import LARGE, Reach, Recipient, Stored, Submission
+from store.messages import LARGE, Stored
 from store.terms import HANDSET, Interface
 
 _FORWARD_LOCK = "application/vnd.oma.drm.message"
@@ -50,9 +52,11 @@ class MmServer(Proxylet):
             case ReadReport():
                 exchange.reply = await self._report_read(exchange, request)
             case Replace():
-                exchange.reply = await self._replace(exchange, request)
+                exchange.reply = await revising.replace(self.services, exchange, request)
             case Cancel():
-                exchange.reply = await self._cancel(exchange, request)
+                exchange.reply = await revising.cancel(self.services, exchange, request)
+            case Supersede():
+                exchange.reply = await revising.supersede(self.services, exchange, request)
             case _:
                 return PROCEED
         return RESPOND
@@ -162,34 +166,7 @@ class MmServer(Proxylet):
             if not await self._store.messages.describe(message_id):
                 raise
 
-    async def _replace(self, exchange: Exchange, request: Replace) -> Accepted:
-        now, changes = self.services.clock.now(), dict(request.changes)
-        self.services.adapter.check(request.parts or ())
-        if isinstance(date := changes.get("date"), int):
-            changes["date"] = submission.believable_date(date, now)
-        deliver_at = request.deliver_at.resolve(now) if request.deliver_at else None
-        reach = await self._store.messages.replace(
-            request.message_id, exchange.known_caller().origin, request.parts, changes, deliver_at
-        )
-        self.services.cache.purge(request.message_id, reach.revision)
-        return _reached(exchange, request.message_id, reach)
-
-    async def _cancel(self, exchange: Exchange, request: Cancel) -> Accepted:
-        caller = exchange.known_caller()
-        notified_too = caller.vasp is not None and caller.vasp.cancel == "unretrieved"
-        messages = self._store.messages
-        reach = await messages.cancel(request.message_id, caller.origin, notified_too=notified_too)
-        if notified_too or reach.reached == reach.recipients:
-            self.services.cache.purge(request.message_id, reach.revision)
-        return _reached(exchange, request.message_id, reach)
-
 
 def _check_recipient(caller: Caller, delivery: Delivery) -> None:
     if caller.address != delivery.recipient:
         raise Refusal(Problem.NOT_YOURS, f"the message is not for {caller.address}")
-
-
-def _reached(exchange: Exchange, message_id: str, reach: Reach) -> Accepted:
-    exchange.notes.update(id=message_id, reached=reach.reached)
-    some = f"it reached {reach.reached} of {reach.recipients} recipients"
-    return Accepted(message_id, some if reach.reached < reach.recipients else "")

@@ -10,7 +10,7 @@ from proxylets.chain import Context
 from proxylets.exchange import Exchange, Retrieval
 from proxylets.proxylet import Services
 from store.cache.rules import Facts
-from store.messages import Submission
+from store.intake import Submission
 from store.terms import BROADCAST, HANDSET, Interface
 
 _MOST_MODELS = 200

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import aiohttp
+
 from adaptation.adapter import Adapter
 from adaptation.profiles import Profiles
 from proxylets.background import Background
 from proxylets.events import EventLog
 from proxylets.exchange import Exchange
 from proxylets.metrics import Metrics
+from proxylets.routing import Router
 from proxylets.settings import Settings
 from proxylets.units import Section
 from store.cache.cache import Cache
@@ -43,6 +46,9 @@ class Services:
     metrics: Metrics
     events: EventLog
     background: Background
+    http: aiohttp.ClientSession
+    """For the operator's own services."""
+    router: Router
 
 
 class Proxylet:

@@ -10,7 +10,10 @@ from proxylets.cache_req import CacheRequest
 from proxylets.cache_resp import CacheResponse
 from proxylets.chain import Context
 from proxylets.content_adaptor import ContentAdaptor
+from proxylets.credit_check import CreditCheck
 from proxylets.mm1_codec import Mm1Codec
+from proxylets.mm3_codec import Mm3Codec
+from proxylets.mm4_codec import Mm4Codec
 from proxylets.mm7_codec import Mm7Codec
 from proxylets.mmserver import MmServer
 from proxylets.proxylet import Proxylet, Services
@@ -20,6 +23,9 @@ from proxylets.vas_filter import VasFilter
 BUILT_IN: dict[str, type[Proxylet]] = {
     "mm1_codec": Mm1Codec,
     "mm7_codec": Mm7Codec,
+    "mm3_codec": Mm3Codec,
+    "mm4_codec": Mm4Codec,
+    "credit_check": CreditCheck,
     "access_control": AccessControl,
     "vas_filter": VasFilter,
     "cache_req": CacheRequest,

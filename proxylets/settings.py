@@ -1,27 +1,42 @@
 """The sections of the configuration that proxylets read."""
 
-import re
+from collections import Counter
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
-from proxylets.units import LOOPBACK, Count, Duration, HttpUrl, Interval, Network, Section, Size
+from proxylets.mail_settings import MailSettings
+from proxylets.peer_settings import Peer
+from proxylets.units import (
+    LOOPBACK,
+    NAME,
+    Count,
+    Duration,
+    HttpUrl,
+    Interval,
+    Network,
+    Prefix,
+    Section,
+    Size,
+    suggest,
+)
 from store.terms import Timing, vasp_route
 
 DAY = 86_400
+LOCAL, NOWHERE = "local", "none"
 
 
 class NumberingSettings(Section):
     country: str = "US"
     """For numbers typed in national form."""
-    local_prefixes: tuple[str, ...] = ()
+    local_prefixes: tuple[Prefix, ...] = ()
     """The numbers of this network. With none, every number is local."""
 
     @field_validator("country")
@@ -31,21 +46,18 @@ class NumberingSettings(Section):
             raise ValueError("write a country's two-letter ISO code, as in US or GB")
         return value.upper()
 
-    @field_validator("local_prefixes")
-    @classmethod
-    def _international(cls, values: tuple[str, ...]) -> tuple[str, ...]:
-        return check_prefixes(values)
-
     @cached_property
     def rules(self) -> Numbering:
         return Numbering(self.country, self.local_prefixes)
 
 
-def check_prefixes(values: tuple[str, ...]) -> tuple[str, ...]:
-    for value in values:
-        if not re.fullmatch(r"\+[1-9][0-9]{0,14}", value):
-            raise ValueError(f"write {value!r} as + and digits, country code first, as in +1555")
-    return values
+class PortabilitySettings(Section):
+    exceptions: dict[Prefix, str] = Field(default_factory=dict)
+    """Whole numbers, each with its owner: `local`, a peer's id, or `none`."""
+    url: HttpUrl | None = Field(default=None, pattern=r"\{number\}")
+    """Answers a GET with the number's owner, or with 404 if it is not ported."""
+    ttl: Duration = 3600
+    timeout: Interval = 3
 
 
 class IdentitySettings(Section):
@@ -81,6 +93,8 @@ class MessageSettings(Section):
     """How long content stays after the last recipient has it."""
     keep_records: Duration = 30 * DAY
     """How long a message's headers and delivery states stay after its content."""
+    repeat_window: Duration = 3600
+    """How long a submit with the same transaction id and content counts as a repeat."""
     renotify: tuple[Interval, ...] = (600, 3600, 6 * 3600, DAY)
     """The waits between notifications to a handset that does not answer."""
     mms_version: Literal["1.0", "1.1", "1.2", "1.3"] = "1.2"
@@ -97,8 +111,15 @@ class MessageSettings(Section):
         return Timing(self.grace, self.keep_records, self.renotify)
 
 
+class MmboxSettings(Section):
+    size: Size = 50 * 1024 * 1024
+    """What one subscriber may keep."""
+    messages: int = Field(default=200, ge=0)
+    """How many. 0 turns the MMBox off."""
+
+
 class Vasp(Section):
-    id: str = Field(pattern=r"^[A-Za-z0-9_.@-]{1,64}$")
+    id: str = Field(pattern=NAME)
     """Also its HTTP Basic user name."""
     password: SecretStr = Field(min_length=1)
     short_code: str | None = Field(default=None, pattern=r"^[+*#]?[A-Za-z0-9*#]{1,20}$")
@@ -110,6 +131,14 @@ class Vasp(Section):
     timeout: Interval = 30
     cancel: Literal["unnotified", "unretrieved"] = "unnotified"
     """Whom a CancelReq still reaches."""
+    allow: tuple[Network, ...] | None = None
+    """The networks from which it may call. By default, any."""
+    per_minute: Count | None = None
+    """The most requests that it may make of one process in a minute."""
+    daily_recipients: Count | None = None
+    """The most recipients that it may submit to in a day, by UTC."""
+    lists: dict[Annotated[str, Field(pattern=NAME)], tuple[str, ...]] = Field(default_factory=dict)
+    """Distribution lists: a recipient with one of these names stands for its members."""
     show_recipients: int = Field(default=20, ge=0)
     """With more To and Cc addresses than this, each recipient sees only their own."""
     fault_status: int = 500
@@ -141,13 +170,42 @@ class Settings(Section):
     identity: IdentitySettings = IdentitySettings()
     limits: LimitSettings = LimitSettings()
     messages: MessageSettings = MessageSettings()
+    mmbox: MmboxSettings = MmboxSettings()
     vasps: tuple[Vasp, ...] = ()
+    smtp: MailSettings | None = None
+    peers: tuple[Peer, ...] = ()
+    portability: PortabilitySettings = PortabilitySettings()
 
     @field_validator("vasps")
     @classmethod
-    def _distinct(cls, vasps: tuple[Vasp, ...]) -> tuple[Vasp, ...]:
-        for key in ("id", "short_code"):
-            values = [value for vasp in vasps if (value := getattr(vasp, key))]
-            if twice := next((value for value in values if values.count(value) > 1), None):
-                raise ValueError(f"two VASPs have the {key} {twice}")
+    def _distinct_vasps(cls, vasps: tuple[Vasp, ...]) -> tuple[Vasp, ...]:
+        check_distinct("VASPs have the id", [vasp.id for vasp in vasps])
+        check_distinct("VASPs have the short_code", [v.short_code for v in vasps if v.short_code])
         return vasps
+
+    @field_validator("peers")
+    @classmethod
+    def _usable_peers(cls, peers: tuple[Peer, ...], info: ValidationInfo) -> tuple[Peer, ...]:
+        if {LOCAL, NOWHERE} & {peer.id for peer in peers}:
+            raise ValueError(f"the ids {LOCAL} and {NOWHERE} are reserved")
+        check_distinct("peers have the id", [peer.id for peer in peers])
+        local = info.data["numbering"].local_prefixes if "numbering" in info.data else ()
+        prefixes = [prefix for peer in peers for prefix in peer.prefixes]
+        check_distinct("networks have the prefix", [*dict.fromkeys(local), *prefixes])
+        if peers and "smtp" in info.data and not (info.data["smtp"] and info.data["smtp"].listen):
+            raise ValueError("peers answer by SMTP, so set smtp.listen and smtp.domain")
+        return peers
+
+    @field_validator("portability")
+    @classmethod
+    def _known_owners(cls, value: PortabilitySettings, info: ValidationInfo) -> PortabilitySettings:
+        owners = [LOCAL, NOWHERE, *(peer.id for peer in info.data.get("peers", ()))]
+        for number, owner in value.exceptions.items():
+            if owner not in owners and "peers" in info.data:
+                raise ValueError(f"the owner of {number} is unknown; {suggest(owner, owners)}")
+        return value
+
+
+def check_distinct(what: str, values: list[str]) -> None:
+    if twice := [value for value, count in Counter(values).items() if count > 1]:
+        raise ValueError(f"two {what} {twice[0]}")

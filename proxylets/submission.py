@@ -14,7 +14,7 @@ from proxylets.proxylet import Services
 from proxylets.settings import MessageSettings
 from store.deliveries import Event
 from store.identifiers import new_message_id
-from store.messages import Submission
+from store.intake import Submission
 from store.terms import Interface
 
 _YEAR = 365 * 86_400
@@ -57,15 +57,20 @@ async def accept(
         billing=submit.billing,
         record=record,
         events=events,
+        with_commit=exchange.with_commit,
+        transaction_id=submit.transaction_id,
+        repeat_window=services.settings.messages.repeat_window,
+        daily_recipients=caller.vasp.daily_recipients if caller.vasp else None,
     )
-    await services.store.messages.accept(submission)
-    exchange.submission = submission
-    exchange.notes.update(
-        id=message.message_id, recipients=len(audience.recipients), size=message.size
-    )
+    message_id = await services.store.messages.accept(submission)
+    if message_id == message.message_id:
+        exchange.submission = submission
+    else:
+        exchange.notes["repeat"] = 1
+    exchange.notes.update(id=message_id, recipients=len(audience.recipients), size=message.size)
     if audience.refused:
         exchange.notes["left_out"] = audience.shortfall
-    return Accepted(message.message_id, audience.shortfall)
+    return Accepted(message_id, audience.shortfall)
 
 
 def believable_date(date: int, now: float) -> int:

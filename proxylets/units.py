@@ -104,6 +104,12 @@ def _http_url(value: str) -> str:
     raise ValueError("write a URL, as in http://host:8080/path, with a login percent-encoded")
 
 
+def _prefix(value: str) -> str:
+    if not re.fullmatch(r"\+[1-9][0-9]{0,14}", value):
+        raise ValueError(f"write {value!r} as + and digits, country code first, as in +1555")
+    return value
+
+
 _TEXT = WithJsonSchema({"type": "string"})
 _QUANTITY = WithJsonSchema({"type": ["string", "number"]})
 Size = Annotated[int, Field(gt=0), BeforeValidator(parse_size), _QUANTITY]
@@ -115,6 +121,8 @@ Network = Annotated[
     IPv4Network | IPv6Network, PlainValidator(_network), PlainSerializer(str), _TEXT
 ]
 HttpUrl = Annotated[str, AfterValidator(_http_url)]
+Prefix = Annotated[str, AfterValidator(_prefix)]
+NAME = r"^[A-Za-z0-9_.@-]{1,64}$"
 LOOPBACK = (ip_network("127.0.0.1/32"), ip_network("::1/128"))
 
 

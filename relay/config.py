@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from mmscodecs.mm1.fields import CONTENT_CLASSES
 from proxylets.registry import Entry, RequestChain, ResponseChain
-from proxylets.settings import Settings
+from proxylets.settings import Settings, check_distinct
 from proxylets.units import (
     Address,
     Count,
@@ -21,6 +21,7 @@ from proxylets.units import (
 )
 from relay.sections.cache import CacheSettings
 from relay.sections.push import PushSettings
+from relay.sections.smtp import SmtpSettings
 from relay.sections.store import StoreSettings
 
 
@@ -69,6 +70,7 @@ class Config(Settings):
     store: StoreSettings = StoreSettings()
     admin: AdminSettings = AdminSettings()
     subscribers: SubscriberSettings = SubscriberSettings()
+    smtp: SmtpSettings | None = None
     push: PushSettings = PushSettings()
     uaprof: UaprofSettings = UaprofSettings()
     adaptation: AdaptationSettings = AdaptationSettings()
@@ -79,9 +81,13 @@ class Config(Settings):
     @classmethod
     def _one_per_path(cls, contexts: dict[str, ContextSettings]) -> dict[str, ContextSettings]:
         paths = [path for context in contexts.values() for path in context.paths]
-        if twice := next((path for path in paths if paths.count(path) > 1), None):
-            raise ValueError(f"two contexts have the path {twice}")
+        check_distinct("contexts have the path", paths)
         return contexts
+
+    @property
+    def ports(self) -> list[Address]:
+        smtp = [self.smtp.listen] if self.smtp and self.smtp.listen else []
+        return [self.listen, self.admin.listen, *smtp]
 
     @property
     def base_url(self) -> str:

@@ -9,8 +9,9 @@ import sys
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
+import aiohttp
 from aiohttp import web
 
 from adaptation.adapter import Adapter
@@ -20,8 +21,10 @@ from proxylets import registry
 from proxylets.background import Background
 from proxylets.chain import Chains
 from proxylets.events import EventLog
+from proxylets.exchange import SMTP_PATH
 from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
+from proxylets.routing import Router
 from relay import admin
 from relay.agent import Agent, protocol_log
 from relay.caching import open_cache
@@ -30,6 +33,7 @@ from relay.crew import Crew
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
 from relay.measuring import Meter
+from relay.smtp_agent import serve_smtp
 from relay.sockets import BACKLOG, StartError, listen
 from relay.storage import open_store
 from relay.tuning import tune_process
@@ -41,11 +45,12 @@ _SWEEP_EVERY = 2
 _DRAIN_WITHIN = 20
 
 
-class Place(NamedTuple):
+@dataclass
+class Place:
     """Where a process listens, and with whom."""
 
-    main: socket.socket
-    admin: socket.socket
+    sockets: list[socket.socket]
+    """In the order of `Config.ports`."""
     crew: Crew | None = None
 
 
@@ -83,10 +88,7 @@ async def start(
             await services.store.queues.take_over()
         except StoreError as error:
             raise StartError(str(error)) from None
-        place = place or Place(
-            stack.enter_context(listen(config.listen)),
-            stack.enter_context(listen(config.admin.listen)),
-        )
+        place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
         dispatcher = Dispatcher(services, links(config, services))
         stack.push_async_callback(dispatcher.close)
         meter = Meter(services, lambda: list(dispatcher.lanes), place.crew)
@@ -94,10 +96,14 @@ async def start(
         agent = Agent(_chains(config, services).run, config.limits)
         relay = Relay(config, services, agent, dispatcher, meter)
         await _serve(
-            stack, web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN), place.main
+            stack,
+            web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN),
+            place.sockets[0],
         )
         pages = web.AppRunner(admin.application(relay), access_log=None, logger=protocol_log())
-        await _serve(stack, pages, place.admin)
+        await _serve(stack, pages, place.sockets[1])
+        for listening in place.sockets[2:]:
+            await stack.enter_async_context(serve_smtp(listening, lambda e: agent.run(e), config))
         if place.crew:
             stack.callback((await place.crew.serve({"metrics": meter.own})).close)
         _announce(config, events)
@@ -138,7 +144,13 @@ async def _services(
     await adapter.start()
     background = Background()
     stack.push_async_callback(background.close)
-    return Services(config, clock, store, cache, profiles, adapter, metrics, events, background)
+    http = await stack.enter_async_context(
+        aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
+    )
+    router = Router(config, http, clock)
+    return Services(
+        config, clock, store, cache, profiles, adapter, metrics, events, background, http, router
+    )
 
 
 def _chains(config: Config, services: Services) -> Chains:
@@ -146,6 +158,8 @@ def _chains(config: Config, services: Services) -> Chains:
     for settings in config.contexts.values():
         context = registry.build(services, settings.request, settings.response)
         contexts.update(dict.fromkeys(settings.paths, context))
+    if config.smtp:
+        contexts[SMTP_PATH] = registry.build(services, config.smtp.request, config.smtp.response)
     return Chains(services, contexts)
 
 

@@ -27,7 +27,7 @@ class Supervisor:
         self._events = stack.enter_context(EventLog(sys.stderr))
         self._folder = Path(stack.enter_context(TemporaryDirectory(prefix="mmsrelay-")))
         self._main = list(map(stack.enter_context, listen_together(config.listen, config.workers)))
-        self._admin = stack.enter_context(listen(config.admin.listen))
+        self._shared = [stack.enter_context(listen(address)) for address in config.ports[1:]]
         self._workers: dict[int, asyncio.subprocess.Process] = {}
         self._stopping = asyncio.Event()
         # A restarted worker must match the others, whatever has become of the file since.
@@ -53,7 +53,7 @@ class Supervisor:
 
     async def _spawn(self, index: int) -> None:
         """A worker stops when its standard input closes, as it does if this process is killed."""
-        sockets: list[socket.socket] = [self._main[index], self._admin]
+        sockets: list[socket.socket] = [self._main[index], *self._shared]
         descriptors = [each.fileno() for each in sockets]
         self._workers[index] = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "relay.worker", self._path, self._folder, str(index)),

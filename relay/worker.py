@@ -15,7 +15,7 @@ if __name__ == "__main__":
     index, *descriptors = map(int, sys.argv[3:])
     try:
         config = load(original, copy=folder / "relay.yaml")
-        main, admin = (socket.socket(fileno=descriptor) for descriptor in descriptors)
-        run(serve_until_stopped(config, Place(main, admin, Crew(folder, index, config.workers))))
+        sockets = [socket.socket(fileno=descriptor) for descriptor in descriptors]
+        run(serve_until_stopped(config, Place(sockets, Crew(folder, index, config.workers))))
     except (ConfigError, StartError) as error:
         sys.exit(f"mmsrelay: {error}")

@@ -4,13 +4,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from store.database import Transaction
-from store.terms import DELIVERY_REPORT, READ_REPORT, SEND, Interface
+from store.terms import DELIVERY_REPORT, READ_REPORT, RECALL, SEND, Interface
 
-SUBMITTED = {Interface.MM1: "O1S", Interface.MM7: "MM7S"}
+SUBMITTED = {
+    Interface.MM1: "O1S",
+    Interface.MM3: "MM3S",
+    Interface.MM4: "R4F",
+    Interface.MM7: "MM7S",
+}
 SENT = {
     ("handset", SEND): ("R1NRq",),
     ("handset", DELIVERY_REPORT): ("O1D",),
     ("handset", READ_REPORT): ("O1R",),
+    ("handset", RECALL): (),
+    ("mail", SEND): ("MM3D",),
+    ("mail", DELIVERY_REPORT): (),
+    ("mail", READ_REPORT): (),
+    ("peer", SEND): ("O4FRq",),
+    ("peer", DELIVERY_REPORT): ("R4DRq",),
+    ("peer", READ_REPORT): ("R4RRq",),
     ("vasp", SEND): ("MM7DRq", "MM7DRs"),
     ("vasp", DELIVERY_REPORT): ("MM7DRRq", "MM7DRRs"),
     ("vasp", READ_REPORT): ("MM7RRq", "MM7RRs"),

@@ -35,7 +35,7 @@ class Delivery(NamedTuple):
     last_user_agent: str | None
 
     def is_available(self, now: float) -> bool:
-        gone = self.state in (terms.CANCELLED, terms.EXPIRED, terms.UNREACHABLE)
+        gone = self.state in (terms.CANCELLED, terms.RECALLED, terms.EXPIRED, terms.UNREACHABLE)
         return bool(self.has_content) and not gone and now < self.expires_at
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from store import charging, terms
 from store.charging import Charge
 from store.database import Row, Transaction
-from store.terms import DELIVERY_REPORT, HANDSET, READ_REPORT, SEND, WAITING, Timing
+from store.terms import DELIVERY_REPORT, HANDSET, READ_REPORT, RECALL, SEND, WAITING, Timing
 
 
 @dataclass(slots=True)
@@ -37,8 +37,11 @@ class Entry:
     delivery_report: int
     read_report: int
 
+    def queue(self, kind: str) -> str:
+        return self.route if kind in (SEND, RECALL) else self.origin
 
-_REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2}
+
+_REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
 _SELECT = """
     SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
         d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent, d.recipient,
@@ -136,7 +139,7 @@ class Ledger:
 
     def sent(self, entry: Entry, at: float, kind: str) -> None:
         """A job's destination has taken it."""
-        route = entry.route if kind == SEND else entry.origin
+        route = entry.queue(kind)
         repeat = entry.notifications if kind == SEND else entry.reports_sent & _REPORT_BITS[kind]
         if not repeat:
             for record in charging.SENT[route.partition(":")[0], kind]:
@@ -157,7 +160,7 @@ class Ledger:
 
     def postpone(self, entry: Entry, kind: str, due: float, failures: int) -> None:
         self._jobs[_MOVE_JOB].append((entry.token, kind, due, failures))
-        self._transaction.wake(entry.route if kind == SEND else entry.origin, due)
+        self._transaction.wake(entry.queue(kind), due)
 
     def drop(self, entry: Entry, kind: str) -> None:
         self._jobs[_DROP_JOB].append((entry.token, kind))

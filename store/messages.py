@@ -2,54 +2,25 @@
 
 import asyncio
 import dataclasses
-import json
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import Message, Part
-from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm1.replies import retrieval_size
-from store import charging, content, terms
+from store import charging, content, intake, terms
 from store.charging import Charge
 from store.clock import Clock
 from store.database import Database, Row, Transaction
-from store.deliveries import Deliveries, Event
-from store.identifiers import new_tokens
-from store.ledger import ADD_JOB, Ledger
+from store.deliveries import Deliveries
+from store.intake import Submission
+from store.ledger import ADD_JOB
 from store.recent import Recent
-from store.terms import HANDSET, SEND, Interface
+from store.terms import HANDSET, RECALL, SEND
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
 _SUBMIT_LINGER = 0.004
 _RECENT_BYTES = 32 * 1024 * 1024
-
-
-class Recipient(NamedTuple):
-    address: str
-    route: str
-    named_alone: bool = False
-
-
-@dataclass(frozen=True)
-class Submission:
-    message: Message
-    recipients: Sequence[Recipient]
-    interface: Interface
-    origin: str
-    """The route by which reports reach the sender."""
-    deliver_at: float
-    expires_at: float
-    mms_version: int = V1_2
-    unreachable: Sequence[str] = ()
-    """Recipients who get nothing but a report that says so."""
-    billing: dict[str, str] = field(default_factory=dict)
-    record: str = ""
-    """The charging record, if not the interface's usual one."""
-    events: Sequence[Event] = ()
-    """What happens to other deliveries in the same commit."""
 
 
 class Stored(NamedTuple):
@@ -68,25 +39,6 @@ class Reach(NamedTuple):
     """The revision that was current before."""
 
 
-class _Rows(NamedTuple):
-    message: Row
-    content: Row
-    deliveries: list[Row]
-    jobs: list[Row]
-    queues: set[str]
-    due: float
-    charge: Charge
-    events: list[Event]
-
-
-_ADD_MESSAGE = """
-    INSERT INTO messages (id, interface, origin, sender, mms_version, delivery_report, read_report,
-        size, recipients, waiting, audience, accepted_at, expires_at, review_at, headers,
-        revision, has_content)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $13, $14, 1, 1)"""
-_ADD_DELIVERY = """
-    INSERT INTO deliveries (token, message_id, recipient, route, named_alone)
-    VALUES ($1, $2, $3, $4, $5)"""
 _LOAD = """
     SELECT m.headers, c.parts, m.revision, m.origin, m.mms_version
     FROM messages m LEFT JOIN contents c ON c.message_id = m.id WHERE m.id = $1"""
@@ -97,6 +49,10 @@ WAITING_TOKENS = f"SELECT d.token FROM deliveries d WHERE {_WAITING}"
 _UNNOTIFIED_TOKENS = f"""
     SELECT d.token FROM deliveries d JOIN jobs j ON j.token = d.token AND j.kind = '{SEND}'
     WHERE d.message_id = $1 AND d.state = 'pending' AND j.agent IS NULL FOR UPDATE OF j"""
+# Once recalled it cannot be fetched again, nor recalled twice.
+_RECALL = f"""
+    UPDATE deliveries SET state = '{terms.RECALLED}'
+    WHERE message_id = $1 AND state = 'retrieved' AND route = '{HANDSET}' RETURNING token"""
 
 
 class Messages:
@@ -106,31 +62,30 @@ class Messages:
         self._deliveries = deliveries
         self._recent: Recent[Stored] = Recent(_RECENT_BYTES)
 
-    async def accept(self, submission: Submission) -> None:
-        """Returns once the message, its recipients and its charge are synced to disk."""
-        now = self._clock.now()
-        if len(submission.recipients) > terms.BROADCAST or submission.message.size > LARGE:
-            rows = await asyncio.to_thread(_prepare, submission, now)
-        else:
-            rows = _prepare(submission, now)
-        await self._database.write(self._insert, rows, _SUBMIT_LINGER)
-        message = submission.message
-        if message.size <= LARGE and len(message.to) + len(message.cc) <= terms.BROADCAST:
-            stored = Stored(message, 1, submission.origin, submission.mms_version)
-            self._recent.add((message.message_id, 1), stored, message.size)
+    async def accept(self, submission: Submission) -> str:
+        """Returns once the message, its recipients and its charge are synced to disk.
 
-    async def _insert(self, transaction: Transaction, batch: list[_Rows]) -> None:
-        transaction.heavy = any(len(rows.content[1]) > LARGE for rows in batch)
-        await transaction.many(_ADD_MESSAGE, [rows.message for rows in batch])
-        await transaction.many("INSERT INTO contents VALUES ($1, $2)", [r.content for r in batch])
-        await transaction.many(_ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
-        await transaction.many(ADD_JOB, [row for rows in batch for row in rows.jobs])
-        await charging.write(transaction, [rows.charge for rows in batch])
-        if events := [event for rows in batch for event in rows.events]:
-            await self._deliveries.apply(transaction, events)
-        for rows in batch:
-            for queue in rows.queues:
-                transaction.wake(queue, rows.due)
+        Gives the Message-ID: the earlier message's, if this submission repeats one.
+        """
+        now, message = self._clock.now(), submission.message
+        if len(submission.recipients) > terms.BROADCAST or message.size > LARGE:
+            rows = await asyncio.to_thread(intake.prepare, submission, now)
+        else:
+            rows = intake.prepare(submission, now)
+        outcome = await self._database.write(self._insert, rows, _SUBMIT_LINGER)
+        if isinstance(outcome, Refusal):
+            raise outcome
+        if outcome == message.message_id and message.size <= LARGE:
+            stored = Stored(message, 1, submission.origin, submission.mms_version)
+            names = len(message.to) + len(message.cc)
+            self._recent.add((message.message_id, 1), stored, message.size + 100 * names)
+        return outcome
+
+    async def _insert(
+        self, transaction: Transaction, batch: list[intake.Rows]
+    ) -> list[str | Refusal]:
+        transaction.heavy = any(rows.submission.message.size > LARGE for rows in batch)
+        return await intake.insert(transaction, self._deliveries, batch)
 
     async def load(
         self, message_id: str, size: int = LARGE + 1, revision: int | None = None
@@ -212,13 +167,19 @@ class Messages:
         charge = Charge(self._clock.now(), "MM7R", message_id, origin, message.sender, size=size)
         await charging.write(transaction, [charge])
 
-    async def cancel(self, message_id: str, origin: str, *, notified_too: bool) -> Reach:
+    async def cancel(
+        self, message_id: str, origin: str, *, notified_too: bool, recall: bool = False
+    ) -> Reach:
+        """With `recall`, handsets that have fetched it are asked to delete it."""
+
         async def stop(transaction: Transaction) -> Reach | Refusal:
             transaction.heavy = True
             await self._deliveries.lock_all(transaction, [message_id])
             sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
             tokens = [token for (token,) in await transaction.run(sql, message_id)]
             reached = await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
+            if recall:
+                reached += await self._recall(transaction, message_id)
             if not reached:
                 too_far = "retrieved the message" if notified_too else "been notified"
                 reason = f"every recipient has {too_far}, or is past its reach"
@@ -229,6 +190,27 @@ class Messages:
 
         sender, recipients, revision = await self._owned(message_id, origin)
         return _reach(await self._database.transact(stop))
+
+    async def _recall(self, transaction: Transaction, message_id: str) -> int:
+        now = self._clock.now()
+        fetched = await transaction.run(_RECALL, message_id)
+        await transaction.many(ADD_JOB, [(token, RECALL, HANDSET, now) for (token,) in fetched])
+        transaction.wake(HANDSET, now)
+        return len(fetched)
+
+    async def withdraw(self, transaction: Transaction, message_id: str) -> None:
+        """Cancel it for all who are still waiting, with no charge."""
+        transaction.heavy = True
+        await self._deliveries.lock_all(transaction, [message_id])
+        tokens = [token for (token,) in await transaction.run(WAITING_TOKENS, message_id)]
+        await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
+
+    async def recipients(self, message_id: str, origin: str) -> list[tuple[str, bool]]:
+        """Each address of one's own message, and whether its copy names it alone."""
+        await self._owned(message_id, origin)
+        sql = "SELECT recipient, named_alone FROM deliveries WHERE message_id = $1 ORDER BY 1"
+        rows = await self._database.read(sql, message_id, heavy=True)
+        return [(address, bool(named_alone)) for address, named_alone in rows]
 
     async def _owned(self, message_id: str, origin: str) -> Row:
         sql = "SELECT origin, sender, recipients, revision FROM messages WHERE id = $1"
@@ -245,42 +227,3 @@ def _reach(outcome: Reach | Refusal) -> Reach:
     if isinstance(outcome, Refusal):
         raise outcome
     return outcome
-
-
-def _prepare(submission: Submission, now: float) -> _Rows:
-    message, reachable = submission.message, submission.recipients
-    message_id, size = message.message_id, retrieval_size(message)
-    everyone = [*reachable, *(Recipient(address, "") for address in submission.unreachable)]
-    tokens = new_tokens(now, len(everyone))
-    due = max(submission.deliver_at, now)
-    if due == now and len(reachable) <= terms.BROADCAST:
-        due -= terms.HEAD_START
-    details: dict[str, object] = {"recipients": len(reachable), **submission.billing}
-    return _Rows(
-        message=(
-            *(message_id, int(submission.interface), submission.origin, message.sender),
-            *(submission.mms_version, int(message.delivery_report), int(message.read_report)),
-            *(size, len(reachable), len(everyone), sum(r.route == HANDSET for r in reachable)),
-            *(now, submission.expires_at, content.pack_headers(message)),
-        ),
-        content=(message_id, content.pack_parts(message.parts)),
-        deliveries=[
-            (token, message_id, r.address, r.route, int(r.named_alone))
-            for token, r in zip(tokens, everyone, strict=True)
-        ],
-        jobs=[(token, SEND, r.route, due) for token, r in zip(tokens, reachable, strict=False)],
-        queues={recipient.route for recipient in reachable},
-        due=due,
-        charge=Charge(
-            now,
-            submission.record or charging.SUBMITTED[submission.interface],
-            *(message_id, submission.origin, message.sender),
-            recipient=" ".join(r.address for r in reachable[: terms.BROADCAST]),
-            size=size,
-            details=json.dumps(details),
-        ),
-        events=[
-            *submission.events,
-            *(Event(t, now, Ledger.settle, (terms.UNREACHABLE,)) for t in tokens[len(reachable) :]),
-        ],
-    )

@@ -42,7 +42,8 @@ class Claimed(NamedTuple):
 
 
 _DUE = """
-    SELECT j.token, j.kind, j.due, j.failures, d.recipient, d.state, d.settled_at, d.read_status,
+    SELECT j.token, j.kind, j.due, j.failures, d.recipient,
+        CASE d.state WHEN 'recalled' THEN 'retrieved' ELSE d.state END, d.settled_at, d.read_status,
         d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers
     FROM (SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
             FOR UPDATE SKIP LOCKED) j

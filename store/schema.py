@@ -1,98 +1,17 @@
-"""The tables. A released migration never changes: add another to the end of the list."""
+"""Format versions: each is a folder of `migrations`. A released one never changes."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from store.database import Database, StoreError, Transaction
 
-_FIRST = """
-CREATE TABLE messages (
-    id TEXT COLLATE "C" PRIMARY KEY,
-    revision INTEGER NOT NULL,
-    interface INTEGER NOT NULL,
-    origin TEXT NOT NULL,
-    sender TEXT NOT NULL,
-    mms_version INTEGER NOT NULL,
-    delivery_report INTEGER NOT NULL,
-    read_report INTEGER NOT NULL,
-    size BIGINT NOT NULL,
-    recipients INTEGER NOT NULL,
-    audience INTEGER NOT NULL,
-    waiting INTEGER NOT NULL,
-    has_content INTEGER NOT NULL,
-    accepted_at DOUBLE PRECISION NOT NULL,
-    expires_at DOUBLE PRECISION NOT NULL,
-    review_at DOUBLE PRECISION NOT NULL,
-    headers TEXT NOT NULL
-) /* WITHOUT ROWID */;
-CREATE INDEX messages_by_review ON messages (review_at);
 
-CREATE TABLE contents (message_id TEXT COLLATE "C" PRIMARY KEY, parts BYTEA NOT NULL);
-ALTER TABLE contents ALTER parts SET STORAGE EXTERNAL;
+def _script(version: Path) -> str:
+    return "".join(path.read_text() for path in sorted(version.glob("*.sql")))
 
-CREATE TABLE deliveries (
-    token TEXT COLLATE "C" PRIMARY KEY,
-    message_id TEXT COLLATE "C" NOT NULL,
-    recipient TEXT COLLATE "C" NOT NULL,
-    route TEXT NOT NULL,
-    named_alone INTEGER NOT NULL,
-    state TEXT NOT NULL DEFAULT 'pending',
-    notifications INTEGER NOT NULL DEFAULT 0,
-    retrieved INTEGER NOT NULL DEFAULT 0,
-    answered INTEGER NOT NULL DEFAULT 0,
-    acknowledged INTEGER NOT NULL DEFAULT 0,
-    report_allowed INTEGER NOT NULL DEFAULT 1,
-    reports_sent INTEGER NOT NULL DEFAULT 0,
-    settled_at DOUBLE PRECISION,
-    read_status TEXT,
-    read_at DOUBLE PRECISION
-) /* WITHOUT ROWID */;
-CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
 
-CREATE TABLE jobs (
-    token TEXT COLLATE "C" NOT NULL,
-    kind TEXT NOT NULL,
-    queue TEXT NOT NULL,
-    due DOUBLE PRECISION NOT NULL,
-    failures INTEGER NOT NULL DEFAULT 0,
-    agent TEXT,
-    PRIMARY KEY (token, kind)
-) /* WITHOUT ROWID */;
-CREATE INDEX jobs_by_due ON jobs (queue, due);
-CREATE INDEX jobs_by_agent ON jobs (agent) WHERE agent IS NOT NULL;
-
-CREATE TABLE charges (
-    sequence BIGSERIAL PRIMARY KEY,
-    at DOUBLE PRECISION NOT NULL,
-    record TEXT NOT NULL,
-    message_id TEXT COLLATE "C" NOT NULL,
-    origin TEXT NOT NULL,
-    sender TEXT NOT NULL,
-    recipient TEXT NOT NULL,
-    size BIGINT NOT NULL,
-    status TEXT NOT NULL,
-    details TEXT NOT NULL
-);
-
-CREATE TABLE subscribers (number TEXT COLLATE "C" PRIMARY KEY, state TEXT NOT NULL)
-    /* WITHOUT ROWID */;
-
-CREATE TABLE handsets (
-    number TEXT COLLATE "C" PRIMARY KEY,
-    profile TEXT NOT NULL,
-    user_agent TEXT NOT NULL
-) /* WITHOUT ROWID */;
-
-CREATE TABLE outbox (
-    sequence BIGSERIAL PRIMARY KEY,
-    at DOUBLE PRECISION NOT NULL,
-    number TEXT NOT NULL,
-    pdu BYTEA NOT NULL
-);
-CREATE INDEX outbox_by_number ON outbox (number);
-CREATE INDEX outbox_by_age ON outbox (at)
-"""
-
-MIGRATIONS = (_FIRST,)
+_VERSIONS = sorted(Path(__file__).with_name("migrations").glob("[0-9]*"), key=lambda v: int(v.name))
+MIGRATIONS = tuple(map(_script, _VERSIONS))
 
 
 async def migrate(database: Database, migrations: Sequence[str] = MIGRATIONS) -> None:
@@ -108,7 +27,7 @@ async def upgrade(transaction: Transaction, migrations: Sequence[str] = MIGRATIO
     found = (await transaction.run("SELECT max(version) FROM schema_version"))[0][0] or 0
     require_readable(found, migrations)
     for version, script in enumerate(migrations[found:], start=found + 1):
-        for statement in script.split(";"):
+        for statement in filter(str.strip, script.split(";")):
             await transaction.run(statement)
         await transaction.run("INSERT INTO schema_version VALUES ($1)", version)
 

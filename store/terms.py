@@ -5,6 +5,11 @@ from enum import IntEnum
 
 HANDSET = "handset"
 """The route to this relay's own subscribers. A route is also the name of its queue."""
+MAIL = "mail"
+
+
+def peer_route(peer_id: str) -> str:
+    return f"peer:{peer_id}"
 
 
 def vasp_route(vasp_id: str) -> str:
@@ -23,8 +28,13 @@ PENDING, NOTIFIED, DEFERRED = WAITING = ("pending", "notified", "deferred")
 RETRIEVED, FORWARDED, REJECTED, UNRECOGNISED = "retrieved", "forwarded", "rejected", "unrecognised"
 EXPIRED, CANCELLED, UNREACHABLE = "expired", "cancelled", "unreachable"
 
+RECALLED = "recalled"
+"""Retrieved, and then cancelled. To its sender it is reported as retrieved."""
+
 # The kinds of job. To send to a handset is to notify it.
 SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
+RECALL = "recall"
+"""Asks a handset to delete a message that it has fetched."""
 
 HEAD_START = 86_400.0
 """Small messages and their reports are back-dated by this much, to overtake any broadcast."""

@@ -60,6 +60,10 @@ class Message:
     applic_id: str = ""
     reply_applic_id: str = ""
     aux_applic_info: str = ""
+    foreign_id: str = ""
+    """What the operator or the mail system that sent it calls it."""
+    replaces: str = ""
+    """The Message-ID of a message that the handset may drop in favour of this one."""
 
     @cached_property
     def size(self) -> int:

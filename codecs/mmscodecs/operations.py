@@ -24,6 +24,8 @@ class Submit:
     deliver_at: When | None = None
     billing: dict[str, str] = field(default_factory=dict)
     """What the caller said about payment, for the charging record."""
+    transaction_id: str = ""
+    """If given, a second submit with the same one and the same content is a repeat."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,23 @@ class Replace:
 @dataclass(frozen=True)
 class Cancel:
     message_id: str
+    extended: bool = False
+    """Whether it also reaches the handsets that have the message already."""
 
 
-Request = Submit | Forward | Retrieve | Acknowledge | ReadReport | Replace | Cancel
+@dataclass(frozen=True)
+class Supersede:
+    """A new message for the recipients of an earlier one, to take its place."""
+
+    message_id: str
+    parts: tuple[Part, ...] | None
+    changes: dict[str, object]
+    expiry: When | None = None
+    deliver_at: When | None = None
+    transaction_id: str = ""
+
+
+Request = Submit | Forward | Retrieve | Acknowledge | ReadReport | Replace | Cancel | Supersede
 
 
 @dataclass(frozen=True)

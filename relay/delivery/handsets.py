@@ -49,6 +49,9 @@ class HandsetLink(Link):
                 version=self._version,
             )
             return await self._gateway.push(job.recipient, notification)
+        if job.kind == terms.RECALL:
+            recall = replies.cancellation(job.message_id, job.transaction_id)
+            return await self._gateway.push(job.recipient, recall)
         if job.kind == terms.DELIVERY_REPORT:
             date = int(job.settled_at or 0)
             report = replies.delivery_report(

@@ -2,7 +2,7 @@
 
 from mmscodecs.message import Message
 from store.identifiers import new_message_id
-from store.messages import Recipient, Submission
+from store.intake import Recipient, Submission
 from store.terms import HANDSET, Interface
 from tests.running import ALICE, BOB, HELLO
 

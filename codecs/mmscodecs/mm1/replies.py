@@ -77,6 +77,7 @@ def notification(
             "message-class": message.message_class,
             "message-size": size,
             "expiry": When(seconds_left, relative=True),
+            "replace-id": message.replaces if message.replaces and version >= V1_3 else None,
             "content-location": url,  # last: nuntium stops reading here
         }
     )
@@ -125,6 +126,7 @@ def shared_headers(message: Message) -> pdu.Headers:
         "reply-applic-id": message.reply_applic_id or None,
         "aux-applic-info": message.aux_applic_info or None,
         "drm-content": message.drm or None,
+        "replace-id": message.replaces or None,
     }
 
 
@@ -152,5 +154,17 @@ def read_report(message: Message, reader: str, status: str, date: int, version: 
             "from": with_type(reader),
             "date": date,
             "read-status": status,
+        }
+    )
+
+
+def cancellation(message_id: str, transaction_id: str) -> bytes:
+    """Only MMS 1.3 has it; older handsets ignore it."""
+    return pdu.encode(
+        {
+            "message-type": "m-cancel-req",
+            "transaction-id": transaction_id,
+            "mms-version": V1_3,
+            "cancel-id": message_id,
         }
     )

@@ -54,6 +54,7 @@ def _submit(pdu: Pdu) -> Submit:
         recipients=recipients,
         expiry=headers.get("expiry"),
         deliver_at=headers.get("delivery-time"),
+        transaction_id=headers["transaction-id"],
     )
 
 

@@ -1,0 +1,70 @@
+"""A sender's changes to a message that is already accepted."""
+
+import dataclasses
+from typing import Any
+
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
+from proxylets import submission
+from proxylets.exchange import Exchange
+from proxylets.proxylet import Services
+from store.messages import Reach
+
+
+async def replace(services: Services, exchange: Exchange, request: Replace) -> Accepted:
+    now, changes = services.clock.now(), dict(request.changes)
+    services.adapter.check(request.parts or ())
+    if isinstance(date := changes.get("date"), int):
+        changes["date"] = submission.believable_date(date, now)
+    deliver_at = request.deliver_at.resolve(now) if request.deliver_at else None
+    reach = await services.store.messages.replace(
+        request.message_id, exchange.known_caller().origin, request.parts, changes, deliver_at
+    )
+    services.cache.purge(request.message_id, reach.revision)
+    return _reached(exchange, request.message_id, reach)
+
+
+async def cancel(services: Services, exchange: Exchange, request: Cancel) -> Accepted:
+    caller = exchange.known_caller()
+    notified_too = request.extended or bool(caller.vasp and caller.vasp.cancel == "unretrieved")
+    reach = await services.store.messages.cancel(
+        request.message_id, caller.origin, notified_too=notified_too, recall=request.extended
+    )
+    if notified_too or reach.reached == reach.recipients:
+        services.cache.purge(request.message_id, reach.revision)
+    return _reached(exchange, request.message_id, reach)
+
+
+async def supersede(services: Services, exchange: Exchange, request: Supersede) -> Accepted:
+    """Send a new message, and in the same commit withdraw the old from those who lack it."""
+    messages, old_id, caller = services.store.messages, request.message_id, exchange.known_caller()
+    everyone = await messages.recipients(old_id, caller.origin)
+    old = await (messages.describe(old_id) if request.parts else messages.load(old_id))
+    if old is None:
+        raise Refusal(Problem.TOO_LATE, "the message's content is gone, and none is attached")
+    changes: dict[str, Any] = {"date": 0, **request.changes}
+    message = dataclasses.replace(
+        old.message,
+        parts=request.parts or old.message.parts,
+        to=old.message.to or tuple(address for address, named_alone in everyone if named_alone),
+        replaces=old_id,
+        **changes,
+    )
+    exchange.caller = caller._replace(address=old.message.sender)
+    exchange.with_commit = lambda transaction, _: messages.withdraw(transaction, old_id)
+    submit = Submit(
+        message,
+        tuple(address for address, _ in everyone),
+        request.expiry,
+        request.deliver_at,
+        transaction_id=request.transaction_id,
+    )
+    accepted = await submission.accept(services, exchange, submit, "MM7R")
+    services.cache.purge(old_id, old.revision)
+    return accepted
+
+
+def _reached(exchange: Exchange, message_id: str, reach: Reach) -> Accepted:
+    exchange.notes.update(id=message_id, reached=reach.reached)
+    some = f"it reached {reach.reached} of {reach.recipients} recipients"
+    return Accepted(message_id, some if reach.reached < reach.recipients else "")

@@ -1,0 +1,6 @@
+from proxylets.proxylet import Services
+from relay.delivery.link import Link
+
+
+def peer_links(services: Services) -> list[Link]:
+    return []

@@ -1,0 +1,188 @@
+"""A new message's rows, and the commit that takes them in."""
+
+import json
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from hashlib import sha256
+from typing import NamedTuple
+
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.message import Message
+from mmscodecs.mm1.fields import V1_2
+from mmscodecs.mm1.replies import retrieval_size
+from store import charging, content, terms
+from store.charging import Charge
+from store.database import Row, Transaction
+from store.deliveries import Deliveries, Event
+from store.identifiers import new_tokens
+from store.ledger import ADD_JOB, Ledger
+from store.terms import HANDSET, SEND, Interface
+
+
+class Recipient(NamedTuple):
+    address: str
+    route: str
+    named_alone: bool = False
+
+
+@dataclass(frozen=True)
+class Submission:
+    message: Message
+    recipients: Sequence[Recipient]
+    interface: Interface
+    origin: str
+    """The route by which reports reach the sender."""
+    deliver_at: float
+    expires_at: float
+    mms_version: int = V1_2
+    unreachable: Sequence[str] = ()
+    """Recipients who get nothing but a report that says so."""
+    billing: dict[str, str] = field(default_factory=dict)
+    record: str = ""
+    """The charging record, if not the interface's usual one."""
+    events: Sequence[Event] = ()
+    """What happens to other deliveries in the same commit."""
+    with_commit: "Callable[[Transaction, Submission], Awaitable[None]] | None" = None
+    transaction_id: str = ""
+    repeat_window: float = 0
+    """For this many seconds, the same transaction id with the same content is a repeat."""
+    daily_recipients: int | None = None
+    """The origin's quota."""
+
+
+class Rows(NamedTuple):
+    submission: Submission
+    now: float
+    repeat_key: str | None
+    message: Row
+    content: Row
+    deliveries: list[Row]
+    jobs: list[Row]
+    queues: set[str]
+    due: float
+    charge: Charge
+    events: list[Event]
+
+
+_ADD_MESSAGE = """
+    INSERT INTO messages (id, interface, origin, sender, mms_version, delivery_report, read_report,
+        size, recipients, waiting, audience, accepted_at, expires_at, review_at, headers,
+        repeat_key, revision, has_content)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $13, $14, $15, 1, 1)"""
+_ADD_DELIVERY = """
+    INSERT INTO deliveries (token, message_id, recipient, route, named_alone)
+    VALUES ($1, $2, $3, $4, $5)"""
+_COUNT_RECIPIENTS = """
+    INSERT INTO quotas (origin, day, used) VALUES ($1, $2, $3) ON CONFLICT (origin) DO UPDATE
+    SET day = $2, used = CASE WHEN quotas.day = $2 THEN quotas.used + $3 ELSE $3 END
+    RETURNING used"""
+
+
+def prepare(submission: Submission, now: float) -> Rows:
+    message, reachable = submission.message, submission.recipients
+    message_id, size = message.message_id, retrieval_size(message)
+    everyone = [*reachable, *(Recipient(address, "") for address in submission.unreachable)]
+    tokens = new_tokens(now, len(everyone))
+    due = max(submission.deliver_at, now)
+    if due == now and len(reachable) <= terms.BROADCAST:
+        due -= terms.HEAD_START
+    parts = content.pack_parts(message.parts)
+    repeat_key = _repeat_key(submission, parts) if submission.transaction_id else None
+    details: dict[str, object] = {"recipients": len(reachable), **submission.billing}
+    return Rows(
+        submission,
+        now,
+        repeat_key,
+        message=(
+            *(message_id, int(submission.interface), submission.origin, message.sender),
+            *(submission.mms_version, int(message.delivery_report), int(message.read_report)),
+            *(size, len(reachable), len(everyone), sum(r.route == HANDSET for r in reachable)),
+            *(now, submission.expires_at, content.pack_headers(message), repeat_key),
+        ),
+        content=(message_id, parts),
+        deliveries=[
+            (token, message_id, r.address, r.route, int(r.named_alone))
+            for token, r in zip(tokens, everyone, strict=True)
+        ],
+        jobs=[(token, SEND, r.route, due) for token, r in zip(tokens, reachable, strict=False)],
+        queues={recipient.route for recipient in reachable},
+        due=due,
+        charge=Charge(
+            now,
+            submission.record or charging.SUBMITTED[submission.interface],
+            *(message_id, submission.origin, message.sender),
+            recipient=" ".join(r.address for r in reachable[: terms.BROADCAST]),
+            size=size,
+            details=json.dumps(details),
+        ),
+        events=[
+            *submission.events,
+            *(Event(t, now, Ledger.settle, (terms.UNREACHABLE,)) for t in tokens[len(reachable) :]),
+        ],
+    )
+
+
+def _repeat_key(submission: Submission, packed_parts: bytes) -> str:
+    """It leaves out the times, which a sender sets afresh on each attempt."""
+    message = submission.message
+    who = (submission.origin, message.sender, submission.transaction_id)
+    what = (message.subject, message.replaces, len(packed_parts), content.checksum_of(packed_parts))
+    whom = [recipient.address for recipient in submission.recipients]
+    return sha256(ascii((who, what, whom)).encode()).hexdigest()[:32]
+
+
+async def insert(
+    transaction: Transaction, deliveries: Deliveries, asked: list[Rows]
+) -> list[str | Refusal]:
+    """For each: its Message-ID, that of the message which it repeats, or a refusal."""
+    earlier = await _earlier(transaction, asked)
+    outcomes: list[str | Refusal] = []
+    batch = []
+    for rows in asked:
+        if rows.repeat_key in earlier:
+            outcomes.append(earlier[rows.repeat_key])
+        elif refusal := await _charge_quota(transaction, rows):
+            outcomes.append(refusal)
+        else:
+            batch.append(rows)
+            outcomes.append(rows.submission.message.message_id)
+            if rows.repeat_key:
+                earlier[rows.repeat_key] = rows.submission.message.message_id
+    await transaction.many(_ADD_MESSAGE, [rows.message for rows in batch])
+    await transaction.many("INSERT INTO contents VALUES ($1, $2)", [r.content for r in batch])
+    await transaction.many(_ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
+    await transaction.many(ADD_JOB, [row for rows in batch for row in rows.jobs])
+    await charging.write(transaction, [rows.charge for rows in batch])
+    if events := [event for rows in batch for event in rows.events]:
+        await deliveries.apply(transaction, events)
+    for rows in batch:
+        if rows.submission.with_commit:
+            await rows.submission.with_commit(transaction, rows.submission)
+        for queue in rows.queues:
+            transaction.wake(queue, rows.due)
+    return outcomes
+
+
+async def _earlier(transaction: Transaction, batch: list[Rows]) -> dict[str | None, str]:
+    """Two agents may both miss here. The unique index then fails one, and its caller retries."""
+    since = {r.repeat_key: r.now - r.submission.repeat_window for r in batch if r.repeat_key}
+    if not since:
+        return {}
+    sql = "SELECT repeat_key, id, accepted_at FROM messages WHERE repeat_key = ANY($1)"
+    found = await transaction.run(sql, list(since))
+    lapsed = [(message_id,) for key, message_id, at in found if at <= since[key]]
+    await transaction.many("UPDATE messages SET repeat_key = NULL WHERE id = $1", lapsed)
+    return {key: message_id for key, message_id, at in found if at > since[key]}
+
+
+async def _charge_quota(transaction: Transaction, rows: Rows) -> Refusal | None:
+    most, count = rows.submission.daily_recipients, len(rows.submission.recipients)
+    if most is None:
+        return None
+    counter = (rows.submission.origin, int(rows.now // 86_400))
+    ((used,),) = await transaction.run(_COUNT_RECIPIENTS, *counter, count)
+    if used <= most:
+        return None
+    await transaction.run(_COUNT_RECIPIENTS, *counter, -count)
+    left = max(most - used + count, 0)
+    return Refusal(Problem.DENIED, f"{count} recipients, and today's quota has {left} left")

@@ -1,0 +1,8 @@
+CREATE TABLE subscribers (number TEXT COLLATE "C" PRIMARY KEY, state TEXT NOT NULL)
+    /* WITHOUT ROWID */;
+
+CREATE TABLE handsets (
+    number TEXT COLLATE "C" PRIMARY KEY,
+    profile TEXT NOT NULL,
+    user_agent TEXT NOT NULL
+) /* WITHOUT ROWID */;
