@@ -1,11 +1,16 @@
 """Who the VASP is, and what it may do. It also routes short codes to their VASPs."""
 
+from dataclasses import replace
+
 from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.operations import Submit
+from proxylets.buckets import Buckets
 from proxylets.exchange import Caller, Exchange
 from proxylets.mm7_codec import Mm7Wire
 from proxylets.mm7_login import log_in
 from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
 from proxylets.settings import Vasp
+from proxylets.units import within
 
 
 class VasFilter(Proxylet):
@@ -13,6 +18,7 @@ class VasFilter(Proxylet):
         super().__init__(services, options)
         vasps = services.settings.vasps
         self._normalise = services.settings.numbering.rules.normalise
+        self._rates = Buckets(services.clock)
         self._by_id = {vasp.id: vasp for vasp in vasps}
         self._by_code = {self._own_address(vasp): vasp for vasp in vasps if vasp.short_code}
         self._routes = {code: vasp.route for code, vasp in self._by_code.items() if vasp.url}
@@ -22,10 +28,16 @@ class VasFilter(Proxylet):
         wire = exchange.wire
         if isinstance(wire, Mm7Wire):
             wire.vasp = vasp = log_in(self._by_id.values(), exchange, wire.claim.vasp_id)
+            if vasp.allow is not None and not within(exchange.peer, vasp.allow):
+                raise Refusal(Problem.DENIED, f"{vasp.id} may not call from {exchange.peer}")
+            if vasp.per_minute:
+                self._rates.spend(vasp.id, vasp.per_minute)
             claimed = wire.claim.vasp_id.partition(":")[0]
             if self._by_id.get(claimed, vasp) is not vasp:
                 raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")
             exchange.caller = Caller(self._sender(vasp, wire.claim.address), vasp.route, vasp)
+            if vasp.lists and isinstance(exchange.request, Submit):
+                exchange.request = _with_lists_expanded(exchange.request, vasp)
         return PROCEED
 
     def _sender(self, vasp: Vasp, written: str) -> str:
@@ -41,3 +53,14 @@ class VasFilter(Proxylet):
     def _own_address(self, vasp: Vasp) -> str:
         written = vasp.short_code or "".join(filter(str.isalnum, vasp.id))[:20]
         return self._normalise(written) or written
+
+
+def _with_lists_expanded(submit: Submit, vasp: Vasp) -> Submit:
+    """Members are like Bcc: no copy names the list or anyone on it."""
+    message, lists = submit.message, {name.lower(): each for name, each in vasp.lists.items()}
+    to, cc = (
+        tuple(a for a in group if a.lower() not in lists) for group in (message.to, message.cc)
+    )
+    named = dict.fromkeys(submit.recipients)
+    recipients = tuple(member for a in named for member in lists.get(a.lower(), (a,)))
+    return replace(submit, message=replace(message, to=to, cc=cc), recipients=recipients)

@@ -193,7 +193,7 @@ async def test_bad_bodies_get_a_fault_and_a_log_line_and_store_nothing(tmp_path)
         (("multipart/related", whole), 2004, "boundary"),
         ((content_type, whole[:-60]), 2004, "cut"),
         (mm7_request("SubmitReq", "", HELLO), 4004, "Recipients"),
-        (mm7_request("extendedCancelReq", ""), 4003, "not supported"),
+        (mm7_request("DeliverReq", ""), 4003, "not supported"),
         (submit(parts=[text_part("x" * 11_000)]), 2004, "larger than"),
         (submit(parts=[text_part("x" * 900_000)]), 2004, "larger than"),
         (submit(parts=[text_part("x", f"{n}.txt") for n in range(4)]), 2004, "3 parts"),

@@ -5,11 +5,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
-from mmscodecs.message import Limits, Message
+from mmscodecs.message import Limits, Message, Part
 from mmscodecs.mm1.fields import CLASSES, PRIORITIES
 from mmscodecs.mm7 import times
 from mmscodecs.mm7.envelope import Envelope
-from mmscodecs.operations import Cancel, Replace, Request, Submit, When
+from mmscodecs.operations import Cancel, Replace, Request, Submit, Supersede, When
 
 _BOOLEANS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _FLAGS = {"ReadReply": "read_report", "DistributionIndicator": "distributable", "DRMContent": "drm"}
@@ -50,6 +50,10 @@ def read(envelope: Envelope, limits: Limits, now: float, zone: tzinfo) -> Reques
             return reader.replace()
         case "cancelreq":
             return Cancel(reader.required("MessageID"))
+        case "extendedcancelreq":
+            return Cancel(reader.required("CancelID"), extended=True)
+        case "extendedreplacereq":
+            return reader.supersede()
     raise Refusal(Problem.UNSUPPORTED, f"{excerpt(envelope.body.name)} is not supported")
 
 
@@ -85,18 +89,35 @@ class _Reader:
             expiry=self._time("ExpiryDate"),
             deliver_at=self._time("EarliestDeliveryTime"),
             billing={key: value for key, value in billing.items() if value},
+            transaction_id=self._envelope.heading.transaction_id,
         )
 
     def replace(self) -> Replace:
-        parts = self._envelope.parts(self._limits)
-        if not parts and self._body.child("Content"):
-            raise Refusal(Problem.CONTENT_REFUSED, "Content is named, but nothing is attached")
         return Replace(
             self.required("MessageID"),
-            parts or None,
+            self._new_parts(),
             self._replaceable_fields(),
             self._time("EarliestDeliveryTime"),
         )
+
+    def supersede(self) -> Supersede:
+        changes = self._replaceable_fields()
+        if (wanted := _boolean("DeliveryReport", self._body.value("DeliveryReport"))) is not None:
+            changes["delivery_report"] = wanted
+        return Supersede(
+            self.required("ReplaceID"),
+            self._new_parts(),
+            changes,
+            self._time("ExpiryDate"),
+            self._time("EarliestDeliveryTime"),
+            self._envelope.heading.transaction_id,
+        )
+
+    def _new_parts(self) -> tuple[Part, ...] | None:
+        parts = self._envelope.parts(self._limits)
+        if not parts and self._body.child("Content"):
+            raise Refusal(Problem.CONTENT_REFUSED, "Content is named, but nothing is attached")
+        return parts or None
 
     def required(self, name: str) -> str:
         if value := self._body.value(name):

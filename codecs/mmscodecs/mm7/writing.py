@@ -31,7 +31,10 @@ _STATUS = {
     Problem.TOO_LATE: (3001, "Not Possible"),
     Problem.TEMPORARY: (4006, "Service unavailable"),
 }
-_RESPONSES = {"submitreq": "SubmitRsp", "replacereq": "ReplaceRsp", "cancelreq": "CancelRsp"}
+_RESPONSES = {
+    f"{name}Req".lower(): f"{name}Rsp"
+    for name in ("Submit", "Replace", "Cancel", "extendedReplace", "extendedCancel")
+}
 _REJECTED_BY = {"rejected": "RejectionByMMSRecipient", "unreachable": "RejectionByOtherRS"}
 
 
@@ -92,7 +95,11 @@ def response(request: Heading, accepted: Accepted) -> Body:
     document = _Document(request.dialect, request.transaction_id)
     name = _RESPONSES[request.operation.lower()]
     element = document.operation(name)
-    if accepted.shortfall:
+    if name == "extendedReplaceRsp":
+        document.add(element, "MessageID", accepted.message_id)
+    if name.startswith("extended"):  # the schema gives these no StatusText
+        document.add_status(element, 1100 if accepted.shortfall else 1000, "")
+    elif accepted.shortfall:
         document.add_status(element, 1100, f"Partial success: {accepted.shortfall}")
     else:
         document.add_status(element, 1000, "Success")

@@ -115,7 +115,7 @@ def test_replace_changes_only_what_it_gives():
         (TO + "<ReplyCharging/>", "SubmitReq", Problem.DENIED),
         ("", "CancelReq", Problem.CORRUPT),
         ('<MessageID>M</MessageID><Content href="x"/>', "ReplaceReq", Problem.CONTENT_REFUSED),
-        ("", "extendedCancelReq", Problem.UNSUPPORTED),
+        ("", "DeliverReq", Problem.UNSUPPORTED),
     ],
     ids=range(9),
 )
