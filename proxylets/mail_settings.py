@@ -1,8 +1,11 @@
 """The settings of the relay's SMTP listener and of its e-mail gateway."""
 
-from pydantic import Field
+from pathlib import Path
+from typing import Literal, Self
 
-from proxylets.units import HostPort, Network, Section
+from pydantic import Field, SecretStr, model_validator
+
+from proxylets.units import HostPort, Interval, Network, Section
 
 DOMAIN = r"^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$"
 
@@ -14,4 +17,22 @@ class MailSettings(Section):
     """Subscribers' addresses are number@domain."""
     smarthost: HostPort | None = None
     """Takes all e-mail that leaves. With none, messages cannot be sent to e-mail."""
+    smarthost_tls: Literal["none", "starttls", "tls"] = "none"
+    smarthost_user: str | None = None
+    smarthost_password: SecretStr | None = None
+    timeout: Interval = 60
+    """For each answer of the smarthost."""
     accept_mail_from: tuple[Network, ...] = ()
+    """The networks that may send e-mail to subscribers."""
+    certificate: Path | None = None
+    """A PEM file. With it, the listener offers STARTTLS, and takes a login only after that."""
+    key: Path | None = None
+    """The certificate's private key, unless that file holds it too."""
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        if (self.smarthost_user is None) != (self.smarthost_password is None):
+            raise ValueError("give both smarthost_user and smarthost_password, or neither")
+        if self.key and not self.certificate:
+            raise ValueError("a key needs its certificate")
+        return self

@@ -1,13 +1,55 @@
+"""The SMTP listener. It knows SMTP and chains, and nothing of MMS."""
+
+import asyncio
+import logging
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable
+import ssl
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from proxylets.exchange import Exchange, Response
+from proxylets.mail_settings import MailSettings
 from relay.config import Config
+from relay.smtp_session import Run, Sessions, SmtpSession
+from relay.sockets import BACKLOG, StartError
+
+_DRAIN_WITHIN = 20
+_MOST_CONNECTIONS = 500
+
+
+class _Busy(asyncio.Protocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        transport.write(b"421 too many connections; try again later\r\n")  # type: ignore[attr-defined]
+        transport.close()
 
 
 @asynccontextmanager
-async def serve_smtp(
-    listening: socket.socket, run: Callable[[Exchange], Awaitable[Response]], config: Config
-) -> AsyncIterator[None]:
-    yield
+async def serve_smtp(listening: socket.socket, run: Run, config: Config) -> AsyncIterator[None]:
+    assert config.smtp
+    # The library logs clients' mistakes as warnings. The chains log each outcome.
+    logging.getLogger("mail.log").setLevel(logging.CRITICAL)
+    tls = await asyncio.to_thread(_tls_context, config.smtp)
+    sessions = Sessions(run, config.smtp.domain, config.limits, tls)
+
+    def connect() -> asyncio.Protocol:
+        return SmtpSession(sessions) if len(sessions.open) < _MOST_CONNECTIONS else _Busy()
+
+    loop = asyncio.get_running_loop()
+    server = await loop.create_server(connect, sock=listening, backlog=BACKLOG)
+    try:
+        yield
+    finally:
+        server.close()
+        await sessions.drain(_DRAIN_WITHIN)
+
+
+def _tls_context(settings: MailSettings) -> ssl.SSLContext | None:
+    if settings.certificate is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # With no password given, OpenSSL would ask the terminal for that of an encrypted key.
+        context.load_cert_chain(settings.certificate, settings.key, password="")
+    except OSError as error:
+        files = " and ".join(str(path) for path in (settings.certificate, settings.key) if path)
+        raise StartError(f"smtp: no usable PEM certificate and key in {files}: {error}") from None
+    return context
