@@ -2,7 +2,7 @@
 
 import typer
 
-from relay.cli import cache_server, inspect, lab, phone, serve, store, subscribers, vas
+from relay.cli import cache_server, charging, inspect, lab, phone, serve, store, subscribers, vas
 
 app = typer.Typer(
     help="An MMS relay (MMSC).",
@@ -17,6 +17,7 @@ app.command()(lab.demo)
 app.command()(lab.bench)
 app.add_typer(subscribers.app, name="subscribers")
 app.add_typer(store.app, name="store")
+app.add_typer(charging.app, name="charging")
 app.add_typer(phone.app, name="phone")
 app.add_typer(vas.app, name="vas")
 
