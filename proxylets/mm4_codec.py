@@ -1,10 +1,133 @@
-from proxylets.exchange import Exchange
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
+"""Takes the SMTP exchanges of other operators. What it leaves is e-mail."""
+
+import asyncio
+from weakref import WeakValueDictionary
+
+from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.mm4 import fields, reading
+from mmscodecs.operations import Accepted
+from proxylets import mm4_identity as identity
+from proxylets.addressing import normalise
+from proxylets.exchange import BodyError, Exchange, MailEnvelope, Response
+from proxylets.mm4_inbound import Inbound, vasp_addresses
+from proxylets.peer_settings import Peer
+from proxylets.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from store.terms import HANDSET, Interface
+
+_ROOM_FOR_HEADERS = 256 * 1024
+_QUOTED_PRINTABLE_GROWTH = 3
+_CODES = {
+    Problem.TEMPORARY: 451,
+    Problem.UNIDENTIFIED: 535,
+    Problem.BAD_ADDRESS: 550,
+    Problem.NOT_FOUND: 550,
+    Problem.DENIED: 550,
+}
 
 
 class Mm4Codec(Proxylet):
+    def __init__(self, services: Services, options: None = None) -> None:
+        super().__init__(services, options)
+        self._settings = services.settings
+        self._vasp_addresses = vasp_addresses(services.settings)
+        self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
+
     async def on_request(self, exchange: Exchange) -> Verdict:
-        return PROCEED
+        envelope = exchange.envelope
+        if envelope is None or exchange.interface is not None:
+            return PROCEED
+        logged_in = identity.by_login(self._settings, envelope.login)
+        if exchange.method == "AUTH":
+            _take(exchange, logged_in)
+            if not logged_in:
+                raise Refusal(Problem.UNIDENTIFIED, "the user name or the password is wrong")
+        elif not (
+            peer := logged_in or identity.by_network(self._settings, exchange.peer, envelope)
+        ):
+            return PROCEED
+        else:
+            or_email = not logged_in and identity.may_send_email(self._settings, exchange.peer)
+            if exchange.method == "DATA":
+                return await self._receive(exchange, envelope, peer, or_email)
+            mailbox = envelope.recipients[0]
+            objection = await self._objection_to(mailbox)
+            if objection and or_email and not identity.is_mm4_form(mailbox):
+                return PROCEED
+            _take(exchange, peer)
+            if objection:
+                raise Refusal(Problem.BAD_ADDRESS, f"{excerpt(mailbox)} is {objection}")
+        exchange.reply = Accepted()
+        return RESPOND
 
     async def on_response(self, exchange: Exchange) -> Verdict:
+        if exchange.interface is not Interface.MM4:
+            return PROCEED
+        reply, inbound = exchange.reply, exchange.wire
+        if not isinstance(reply, Refusal):
+            exchange.response = Response(235 if exchange.method == "AUTH" else 250, body=b"OK")
+        elif (
+            isinstance(inbound, Inbound)
+            and inbound.mail.wants_response
+            and reply.problem is not Problem.TEMPORARY
+        ):
+            await inbound.refuse(reply)
+            exchange.response = Response(250, body=b"refused; the response says why")
+        else:
+            exchange.response = _refuse(exchange, reply)
         return PROCEED
+
+    async def _objection_to(self, mailbox: str) -> str | None:
+        """A report goes to a message's sender, who may be a VASP."""
+        address = normalise(self._settings, mailbox) or ""
+        if identity.is_system(mailbox) or {address.lower(), "*"} & self._vasp_addresses:
+            return None
+        if await self.services.router.route(address) != HANDSET:
+            return "not of this network"
+        return (await self.services.store.subscribers.objections([address])).get(address)
+
+    async def _receive(
+        self, exchange: Exchange, envelope: MailEnvelope, peer: Peer, or_email: bool
+    ) -> Verdict:
+        try:
+            mail = await self._read(exchange)
+        except Refusal:
+            _take(exchange, peer)
+            raise
+        if or_email and not mail.is_mm4:
+            return PROCEED
+        _take(exchange, peer)
+        exchange.wire = inbound = Inbound(self.services, peer, envelope, mail)
+        exchange.notes.update(type=mail.field("message-type")[:40], foreign_id=mail.message_id)
+        mail.check()
+        if mail.is_response:
+            await inbound.response()
+        elif mail.kind == fields.FORWARD:
+            # A repeat that overlaps the first copy waits to see its receipt.
+            turn = self._turns.setdefault((peer.id, mail.message_id), asyncio.Lock())
+            await turn.acquire()
+            exchange.on_end = turn.release
+            await inbound.forward(exchange)
+        else:
+            await inbound.report()
+        if exchange.request:
+            return PROCEED
+        exchange.reply = Accepted()
+        return RESPOND
+
+    async def _read(self, exchange: Exchange) -> reading.Mail:
+        limits = self._settings.limits.content
+        most = limits.message_size * _QUOTED_PRINTABLE_GROWTH + _ROOM_FOR_HEADERS
+        try:
+            return reading.read(await exchange.read_body(most))
+        except BodyError as error:
+            raise error.refusal or limits.too_large() from None
+
+
+def _take(exchange: Exchange, peer: Peer | None) -> None:
+    exchange.interface, exchange.encode_refusal = Interface.MM4, _refuse
+    if peer:
+        exchange.notes["operator"] = peer.id
+
+
+def _refuse(_: Exchange, refusal: Refusal) -> Response:
+    return Response(_CODES.get(refusal.problem, 554), body=refusal.reason.encode(errors="replace"))

@@ -28,6 +28,7 @@ SENT = {
     ("vasp", READ_REPORT): ("MM7RRq", "MM7RRs"),
 }
 """What a finished job writes, by the kind of its route and its own kind."""
+PEER_ANSWERED = {SEND: "O4FRs", DELIVERY_REPORT: "R4DRs", READ_REPORT: "R4RRs"}
 
 
 class Charge(NamedTuple):

@@ -94,8 +94,11 @@ class Deliveries:
     def record(self, event: Event) -> "asyncio.Future[None]":
         return self._database.write(self.apply, event)
 
+    async def open(self, transaction: Transaction, tokens: list[str]) -> Ledger:
+        return await Ledger.open(transaction, self._timing, tokens)
+
     async def apply(self, transaction: Transaction, events: list[Event]) -> None:
-        ledger = await Ledger.open(transaction, self._timing, [event.token for event in events])
+        ledger = await self.open(transaction, [event.token for event in events])
         for token, at, apply, arguments in events:
             if entry := ledger.entries.get(token):
                 apply(ledger, entry, at, *arguments)
@@ -112,7 +115,7 @@ class Deliveries:
         count, now = 0, self._clock.now()
         tokens = sorted(tokens)  # neighbours share pages
         for start in range(0, len(tokens), 1000):
-            ledger = await Ledger.open(transaction, self._timing, tokens[start : start + 1000])
+            ledger = await self.open(transaction, tokens[start : start + 1000])
             count += sum(ledger.settle(entry, now, state) for entry in ledger.entries.values())
             await ledger.save()
         return count

@@ -55,13 +55,14 @@ _UPDATE = """
     WHERE token = $1"""
 _COUNT_DOWN = """
     UPDATE messages SET waiting = waiting - $2,
-        review_at = CASE WHEN waiting = $2 AND review_at > $3 THEN $3 ELSE review_at END
+        review_at = CASE WHEN $2 < 0 THEN expires_at
+            WHEN waiting = $2 AND review_at > $3 THEN $3 ELSE review_at END
     WHERE id = $1"""
 ADD_JOB = "INSERT INTO jobs (token, kind, queue, due) VALUES ($1, $2, $3, $4)"
-_MOVE_JOB = "UPDATE jobs SET due = $3, failures = $4, agent = NULL WHERE token = $1 AND kind = $2"
+MOVE_JOB = "UPDATE jobs SET due = $3, failures = $4, agent = NULL WHERE token = $1 AND kind = $2"
 _HURRY_JOB = """
     UPDATE jobs SET due = $3 WHERE token = $1 AND kind = $2 AND agent IS NULL AND failures = 0"""
-_DROP_JOB = "DELETE FROM jobs WHERE token = $1 AND kind = $2"
+DROP_JOB = "DELETE FROM jobs WHERE token = $1 AND kind = $2"
 
 
 class Ledger:
@@ -76,9 +77,9 @@ class Ledger:
         self._latest = 0.0
         self._jobs: dict[str, list[Row]] = {
             ADD_JOB: [],
-            _MOVE_JOB: [],
+            MOVE_JOB: [],
             _HURRY_JOB: [],
-            _DROP_JOB: [],
+            DROP_JOB: [],
         }
 
     @classmethod
@@ -109,18 +110,18 @@ class Ledger:
             self.settle(entry, at, status)
         elif status == terms.DEFERRED and entry.state in WAITING:
             entry.state = status
-            self._jobs[_DROP_JOB].append((entry.token, SEND))
+            self._jobs[DROP_JOB].append((entry.token, SEND))
         if entry.delivery_report and entry.state == terms.RETRIEVED:
             if entry.report_allowed:
                 self._jobs[_HURRY_JOB].append((entry.token, DELIVERY_REPORT, self._due(entry, at)))
                 self._transaction.wake(entry.origin, at)
             else:
-                self._jobs[_DROP_JOB].append((entry.token, DELIVERY_REPORT))
+                self._jobs[DROP_JOB].append((entry.token, DELIVERY_REPORT))
 
     def read(self, entry: Entry, at: float, status: str, relay: bool) -> None:
         if entry.read_status is None:
             entry.read_status, entry.read_at = status, at
-            self._charge(entry, at, "R1RR", status)
+            self._charge(entry, at, "O4R" if terms.is_peer(entry.route) else "R1RR", status)
             if entry.read_report and relay:
                 self._report(entry, READ_REPORT, self._due(entry, at))
 
@@ -128,28 +129,30 @@ class Ledger:
         """Give a delivery its final state, unless it has one."""
         if entry.state not in WAITING:
             return False
-        entry.state, entry.settled_at = state, at
+        self._stop_waiting(entry, at)
+        self._finish(entry, at, state, report_delay)
+        return True
+
+    def _stop_waiting(self, entry: Entry, at: float) -> None:
         self._settled[entry.message_id] += 1
         self._latest = max(self._latest, at)
-        self._jobs[_DROP_JOB].append((entry.token, SEND))
+        self.drop(entry, SEND)
+
+    def _finish(self, entry: Entry, at: float, state: str, report_delay: float = 0) -> None:
+        entry.state, entry.settled_at = state, at
         if entry.delivery_report and entry.report_allowed and state != terms.CANCELLED:
             due = at + report_delay if report_delay else self._due(entry, at)
             self._report(entry, DELIVERY_REPORT, due)
-        return True
 
     def sent(self, entry: Entry, at: float, kind: str) -> None:
         """A job's destination has taken it."""
         route = entry.queue(kind)
-        repeat = entry.notifications if kind == SEND else entry.reports_sent & _REPORT_BITS[kind]
-        if not repeat:
-            for record in charging.SENT[route.partition(":")[0], kind]:
-                self._charge(entry, at, record)
-        if kind != SEND:
-            entry.reports_sent |= _REPORT_BITS[kind]
-            self.drop(entry, kind)
+        if terms.is_peer(route):  # the job has become a mail, which keeps its own account
             return
-        entry.notifications += 1
-        if route != HANDSET:
+        self.passed_on(entry, at, kind)
+        if kind != SEND:
+            self.drop(entry, kind)
+        elif route != HANDSET:
             self.settle(entry, at, terms.RETRIEVED)
         elif entry.state in (terms.PENDING, terms.NOTIFIED):
             entry.state = terms.NOTIFIED
@@ -158,12 +161,59 @@ class Ledger:
             else:
                 self.drop(entry, SEND)
 
+    def passed_on(self, entry: Entry, at: float, kind: str) -> None:
+        if kind == SEND:
+            repeat = entry.notifications
+            entry.notifications += 1
+        else:
+            repeat = entry.reports_sent & _REPORT_BITS[kind]
+            entry.reports_sent |= _REPORT_BITS[kind]
+        if not repeat:
+            for record in charging.SENT[entry.queue(kind).partition(":")[0], kind]:
+                self._charge(entry, at, record)
+
+    def hand_over(self, entry: Entry, at: float, kind: str) -> None:
+        if kind == SEND:
+            entry.state = terms.HANDED_OVER
+            self._stop_waiting(entry, at)
+        else:
+            self.drop(entry, kind)
+
+    def take_back(self, entry: Entry, at: float) -> None:
+        if entry.state == terms.HANDED_OVER:
+            entry.state = terms.PENDING
+            self._settled[entry.message_id] -= 1
+            self._jobs[ADD_JOB].append((entry.token, SEND, entry.route, self._due(entry, at)))
+            self._transaction.wake(entry.route, at)
+
+    def conclude(self, entry: Entry, at: float, state: str) -> bool:
+        """As `settle`, but also for a delivery that has been handed over."""
+        if entry.state != terms.HANDED_OVER:
+            return self.settle(entry, at, state)
+        self._finish(entry, at, state)
+        return True
+
+    def peer_answered(
+        self, entry: Entry, at: float, kind: str, status: str, outcome: str | None
+    ) -> None:
+        self.passed_on(entry, at, kind)  # the answer may overtake our own note of the send
+        self._charge(entry, at, charging.PEER_ANSWERED[kind], status)
+        if kind == SEND and outcome:
+            self.conclude(entry, at, outcome)
+
+    def peer_delivered(self, entry: Entry, at: float, state: str, relay: bool) -> None:
+        if entry.state in (*WAITING, terms.HANDED_OVER):
+            self.passed_on(entry, at, SEND)
+            self._charge(entry, at, "O4D", state)
+            entry.report_allowed &= relay
+            self.conclude(entry, at, state)
+
     def postpone(self, entry: Entry, kind: str, due: float, failures: int) -> None:
-        self._jobs[_MOVE_JOB].append((entry.token, kind, due, failures))
+        self._jobs[MOVE_JOB].append((entry.token, kind, due, failures))
         self._transaction.wake(entry.queue(kind), due)
 
     def drop(self, entry: Entry, kind: str) -> None:
-        self._jobs[_DROP_JOB].append((entry.token, kind))
+        self._jobs[DROP_JOB].append((entry.token, kind))
 
     async def save(self) -> None:
         many = self._transaction.many

@@ -9,9 +9,8 @@ from store.clock import Clock
 from store.database import Database, Row, StoreError, Transaction
 from store.deliveries import Deliveries, Event
 from store.ledger import Entry, Ledger
+from store.peer_mails import PeerMails
 
-_LEASE = 600.0
-"""A claim lapses after this long even if its agent lives, in case that agent is frozen."""
 _CLAIM_LINGER = 0.005
 
 
@@ -41,13 +40,22 @@ class Claimed(NamedTuple):
     next_due: float
 
 
-_DUE = """
+_CLAIMABLE = """(SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
+    FOR UPDATE SKIP LOCKED)"""
+_DUE = f"""
     SELECT j.token, j.kind, j.due, j.failures, d.recipient,
         CASE d.state WHEN 'recalled' THEN 'retrieved' ELSE d.state END, d.settled_at, d.read_status,
         d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers
-    FROM (SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
-            FOR UPDATE SKIP LOCKED) j
+    FROM {_CLAIMABLE} j
         JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
+    ORDER BY j.due"""
+_DUE_TO_PEER = f"""
+    SELECT j.token, j.kind, j.due, j.failures, coalesce(d.recipient, ''), coalesce(d.state, ''),
+        d.settled_at, d.read_status, d.read_at, coalesce(m.id, p.message_id), coalesce(m.size, 0),
+        coalesce(m.expires_at, p.expires_at), coalesce(m.mms_version, 0), coalesce(m.headers, '')
+    FROM {_CLAIMABLE} j
+        LEFT JOIN deliveries d ON d.token = j.token LEFT JOIN messages m ON m.id = d.message_id
+        LEFT JOIN peer_mails p ON p.id = j.token
     ORDER BY j.due"""
 _TAKE = "UPDATE jobs SET due = $3, agent = $4 WHERE token = $1 AND kind = $2"
 _GIVE_BACK = """
@@ -74,7 +82,10 @@ class _Ask(NamedTuple):
 
 
 class Queues:
-    def __init__(self, database: Database, clock: Clock, deliveries: Deliveries) -> None:
+    def __init__(
+        self, database: Database, clock: Clock, deliveries: Deliveries, mails: PeerMails
+    ) -> None:
+        self._mails = mails
         self._database = database
         self._clock = clock
         self._deliveries = deliveries
@@ -97,8 +108,9 @@ class Queues:
     async def _claim(self, transaction: Transaction, asks: list[_Ask]) -> list[Claimed]:
         now, results = self._clock.now(), []
         for queue, most, undo in asks:
-            jobs = [Job._make(row) for row in await transaction.run(_DUE, queue, now, most)]
-            lease = (now + _LEASE, self._database.agent)
+            sql = _DUE_TO_PEER if terms.is_peer(queue) else _DUE
+            jobs = [Job._make(row) for row in await transaction.run(sql, queue, now, most)]
+            lease = (now + terms.LEASE, self._database.agent)
             undo[:] = [(job.token, job.kind, *lease, job.due) for job in jobs]
             await transaction.many(_TAKE, [(job.token, job.kind, *lease) for job in jobs])
             ((due,),) = await transaction.run("SELECT min(due) FROM jobs WHERE queue = $1", queue)
@@ -109,11 +121,18 @@ class Queues:
         self._deliveries.note(Event(job.token, self._clock.now(), Ledger.sent, (job.kind,)))
 
     def postpone(self, job: Job, due: float, *, failed: bool) -> None:
-        self._deliveries.note(Event(job.token, due, _postpone, (job.kind, job.failures + failed)))
+        failures = job.failures + failed
+        if job.kind in terms.PEER_MAILS:
+            self._database.write_behind(self._mails.postpone_all, (job.token, due, failures), 0)
+        else:
+            self._deliveries.note(Event(job.token, due, _postpone, (job.kind, failures)))
 
     def abandon(self, job: Job, state: str = terms.UNREACHABLE) -> None:
         """The job can never succeed. If it was to send the message, the sender is told."""
-        self._deliveries.note(Event(job.token, self._clock.now(), _abandon, (job.kind, state)))
+        if job.kind in terms.PEER_MAILS:
+            self._database.write_behind(self._mails.abandon_all, (job.token, state), 0)
+        else:
+            self._deliveries.note(Event(job.token, self._clock.now(), _abandon, (job.kind, state)))
 
     async def depth(self, queue: str, most: int = 100_000) -> int:
         sql = "SELECT count(*) FROM (SELECT 1 FROM jobs WHERE queue = $1 AND due <= $2 LIMIT $3) j"

@@ -7,6 +7,7 @@ from store.deliveries import Deliveries
 from store.handsets import Handsets
 from store.messages import Messages
 from store.outbox import Outbox
+from store.peering import Peering
 from store.queues import Queues
 from store.subscribers import Subscribers
 from store.sweep import Sweeper
@@ -20,7 +21,8 @@ class Store:
         self.database = database
         self.deliveries = Deliveries(database, clock, timing)
         self.messages = Messages(database, clock, self.deliveries)
-        self.queues = Queues(database, clock, self.deliveries)
+        self.peering = Peering(database, clock, self.deliveries)
+        self.queues = Queues(database, clock, self.deliveries, self.peering.mails)
         self.sweeper = Sweeper(database, clock, timing, self.deliveries)
         self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
         self.handsets = Handsets(database)

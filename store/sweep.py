@@ -14,9 +14,12 @@ _SLICE = 64
 _OUTBOX_AGE = 7 * 86_400
 _LOOK_AGAIN = 3600
 # A report that has yet to leave is made from the record, however short keep_records is.
-_REPORTING = """
+# So is one that another operator has yet to send.
+_REPORTING = f"""
     SELECT DISTINCT d.message_id FROM deliveries d JOIN jobs j ON j.token = d.token
-    WHERE d.message_id = ANY($1) AND (d.settled_at > $2 OR d.read_at > $2)"""
+    WHERE d.message_id = ANY($1) AND (d.settled_at > $2 OR d.read_at > $2)
+    UNION SELECT m.id FROM deliveries d JOIN messages m ON m.id = d.message_id
+    WHERE d.message_id = ANY($1) AND d.state = '{terms.HANDED_OVER}' AND m.expires_at > $2"""
 
 
 class Sweeper:
@@ -37,8 +40,9 @@ class Sweeper:
             swept = True
             await self._database.transact(partial(self._review, ids=[row[0] for row in rows]))
         old = now - _OUTBOX_AGE
-        if await self._database.read("SELECT 1 FROM outbox WHERE at < $1 LIMIT 1", old):
-            await self._database.transact(partial(self._empty_outbox, before=old))
+        for lapsed, before in (("outbox WHERE at", old), ("peer_receipts WHERE keep_until", now)):
+            if await self._database.read(f"SELECT 1 FROM {lapsed} < $1 LIMIT 1", before):
+                await self._database.transact(partial(self._delete, lapsed=lapsed, before=before))
         if swept:
             await self._database.reclaim_space()
 
@@ -90,6 +94,6 @@ class Sweeper:
         await transaction.run("DELETE FROM messages WHERE id = ANY($1)", ids)
 
     @staticmethod
-    async def _empty_outbox(transaction: Transaction, before: float) -> None:
+    async def _delete(transaction: Transaction, lapsed: str, before: float) -> None:
         transaction.heavy = True
-        await transaction.run("DELETE FROM outbox WHERE at < $1", before)
+        await transaction.run(f"DELETE FROM {lapsed} < $1", before)

@@ -12,6 +12,10 @@ def peer_route(peer_id: str) -> str:
     return f"peer:{peer_id}"
 
 
+def is_peer(route: str) -> bool:
+    return route.startswith("peer:")
+
+
 def vasp_route(vasp_id: str) -> str:
     return f"vasp:{vasp_id}"
 
@@ -28,6 +32,8 @@ PENDING, NOTIFIED, DEFERRED = WAITING = ("pending", "notified", "deferred")
 RETRIEVED, FORWARDED, REJECTED, UNRECOGNISED = "retrieved", "forwarded", "rejected", "unrecognised"
 EXPIRED, CANCELLED, UNREACHABLE = "expired", "cancelled", "unreachable"
 
+HANDED_OVER = "handed_over"
+"""With another operator, whose delivery report gives the final state."""
 RECALLED = "recalled"
 """Retrieved, and then cancelled. To its sender it is reported as retrieved."""
 
@@ -35,7 +41,11 @@ RECALLED = "recalled"
 SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
 RECALL = "recall"
 """Asks a handset to delete a message that it has fetched."""
+RESEND, RESPONSE = PEER_MAILS = ("resend", "response")
+"""These jobs belong to a finished MM4 mail, and not to a delivery."""
 
+LEASE = 600.0
+"""A claim lapses after this long even if its agent lives, in case that agent is frozen."""
 HEAD_START = 86_400.0
 """Small messages and their reports are back-dated by this much, to overtake any broadcast."""
 REPORT_LIFE = 7 * 86_400

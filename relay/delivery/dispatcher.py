@@ -156,7 +156,7 @@ class Lane:
 
 
 def _is_too_old(job: Job, now: float) -> bool:
-    if job.kind == terms.SEND:
+    if job.kind in (terms.SEND, *terms.PEER_MAILS):
         return now >= job.expires_at
     return now >= max(job.expires_at, job.settled_at or 0, job.read_at or 0) + terms.REPORT_LIFE
 
