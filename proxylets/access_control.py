@@ -4,11 +4,12 @@ from functools import lru_cache, partial
 
 from mmscodecs.addresses import is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.operations import Retrieve
+from mmscodecs.operations import Acknowledge, CancelAnswer, Retrieve
 from proxylets.exchange import Caller, Exchange
 from proxylets.lookup import find_retrieval
 from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
 from proxylets.units import Section, within
+from store.mmbox import KEPT
 from store.terms import HANDSET, Interface
 
 
@@ -29,18 +30,23 @@ class AccessControl(Proxylet):
         if exchange.interface is not Interface.MM1:
             return PROCEED
         request = exchange.request
+        is_answer = isinstance(request, Acknowledge | CancelAnswer)
         if number := self._identify(exchange):
             exchange.caller = Caller(number, HANDSET)
-        elif not (self.options.anonymous_retrieval and hasattr(request, "token")):
+        elif not (
+            self.options.anonymous_retrieval and (is_answer or isinstance(request, Retrieve))
+        ):
             raise Refusal(Problem.UNIDENTIFIED, self._why_unknown(exchange))
         if isinstance(request, Retrieve):
             delivery = (await find_retrieval(self.services, exchange, request.token)).delivery
+            if not number and delivery.state in KEPT:  # its location lasts too long to be a secret
+                raise Refusal(Problem.UNIDENTIFIED, self._why_unknown(exchange))
             if number and number != delivery.recipient:
                 raise Refusal(Problem.NOT_YOURS, f"the message is not for {number}")
             number = delivery.recipient
             objection = self._subscribers.objection(delivery.subscriber_state)
-        elif hasattr(request, "token"):
-            return PROCEED  # an acknowledgement: whoever has had the message may say so
+        elif is_answer:
+            return PROCEED  # whoever has had the message may say so
         elif await self.services.router.route(number) != HANDSET:
             objection = "not of this network"
         else:

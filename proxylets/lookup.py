@@ -1,9 +1,12 @@
-"""The one read of the store that every retrieval makes, whichever proxylet needs it first."""
+"""Finding a delivery, once for all the proxylets that need it, and loading its message."""
+
+import asyncio
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.exchange import Exchange, Retrieval
+from proxylets.exchange import Caller, Exchange, Retrieval
 from proxylets.proxylet import Services
 from store.deliveries import Delivery
+from store.messages import LARGE, Messages, Stored
 
 
 async def find_retrieval(services: Services, exchange: Exchange, token: str) -> Retrieval:
@@ -23,6 +26,11 @@ async def find_available(services: Services, token: str) -> Delivery:
     return delivery
 
 
+def check_recipient(caller: Caller, delivery: Delivery) -> None:
+    if caller.address != delivery.recipient:
+        raise Refusal(Problem.NOT_YOURS, f"the message is not for {caller.address}")
+
+
 def gone() -> Refusal:
     return Refusal(Problem.NOT_FOUND, "the message has expired or was withdrawn")
 
@@ -30,3 +38,23 @@ def gone() -> Refusal:
 def record_when_sent(services: Services, exchange: Exchange, delivery: Delivery) -> None:
     if not delivery.retrieved:
         exchange.on_sent = lambda: services.store.deliveries.retrieved(delivery.token)
+
+
+class Loader:
+    def __init__(self, messages: Messages) -> None:
+        self._messages = messages
+        self._loading: dict[tuple[str, int], asyncio.Future[Stored | None]] = {}
+
+    async def load(self, delivery: Delivery) -> Stored:
+        """Those who load a large message together share one copy of it."""
+        key, load = (delivery.message_id, delivery.revision), self._messages.load
+        if delivery.size <= LARGE:
+            stored = await load(delivery.message_id, delivery.size, delivery.revision)
+        else:
+            if key not in self._loading:
+                self._loading[key] = asyncio.ensure_future(load(delivery.message_id))
+                self._loading[key].add_done_callback(lambda _: self._loading.pop(key))
+            stored = await asyncio.shield(self._loading[key])
+        if stored is None:
+            raise gone()
+        return stored

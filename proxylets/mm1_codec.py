@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
-from mmscodecs.mm1 import pdu, replies, requests
-from mmscodecs.operations import Accepted, Acknowledge, ReadReport, Request, Retrieve
+from mmscodecs.mm1 import mmbox_replies, pdu, replies, requests
+from mmscodecs.operations import Accepted, Deleted, Listing, Notice, Request, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.exchange import BodyError, Exchange, Response, Retrieval
 from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
@@ -48,11 +48,12 @@ class Mm1Codec(Proxylet):
             with suppress(Refusal):  # only the transaction id and the version are wanted
                 pdu.decode_into(decoded, error.start, limits)
             raise error.refusal or limits.too_large() from None
-        if len(data) > _DECODE_IN_THREAD:
-            await asyncio.to_thread(pdu.decode_into, decoded, data, limits)
-        else:
+
+        def read() -> Request:
             pdu.decode_into(decoded, data, limits)
-        return requests.read(decoded)
+            return requests.read(decoded, limits)
+
+        return await asyncio.to_thread(read) if len(data) > _DECODE_IN_THREAD else read()
 
     async def on_response(self, exchange: Exchange) -> Verdict:
         if exchange.interface is not Interface.MM1:
@@ -64,8 +65,10 @@ class Mm1Codec(Proxylet):
             exchange.response = retrieve_conf(retrieval, retrieval.copy, version)
         elif isinstance(reply, Refusal):
             exchange.response = _refuse(exchange, reply)
-        elif isinstance(reply, Accepted):
-            unanswered = isinstance(exchange.request, Acknowledge | ReadReport)
+        elif isinstance(reply, Listing):
+            exchange.response = await asyncio.to_thread(_confirm, exchange, reply)
+        elif isinstance(reply, Accepted | Deleted):
+            unanswered = isinstance(exchange.request, Notice)
             exchange.response = _NO_CONTENT if unanswered else _confirm(exchange, reply)
         return PROCEED
 
@@ -88,14 +91,14 @@ def _is_for_mm1(exchange: Exchange) -> bool:
     return exchange.path.startswith("/mms") and "xml" not in content_type
 
 
-def _confirm(exchange: Exchange, outcome: Accepted | Refusal) -> Response:
+def _confirm(exchange: Exchange, outcome: mmbox_replies.Outcome) -> Response:
     headers = exchange.wire if isinstance(exchange.wire, dict) else {}
-    return Response(200, MMS_MESSAGE, replies.confirmation(headers, outcome))
+    return Response(200, MMS_MESSAGE, mmbox_replies.confirmation(headers, outcome))
 
 
 def _refuse(exchange: Exchange, refusal: Refusal) -> Response:
     request = exchange.request
-    if not isinstance(request, Retrieve | Acknowledge | ReadReport):
+    if not isinstance(request, Retrieve | Notice):
         return _confirm(exchange, refusal)
     if refusal.problem is Problem.NOT_FOUND and not isinstance(request, Retrieve):
         return _NO_CONTENT  # the message is long gone, and the handset has nothing to mend

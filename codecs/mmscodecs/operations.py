@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mmscodecs.errors import Refusal
+from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 
 
@@ -13,6 +13,15 @@ class When(NamedTuple):
 
     def resolve(self, now: float) -> float:
         return now + self.seconds if self.relative else self.seconds
+
+
+@dataclass(frozen=True)
+class Filing:
+    """How a message is to be marked in an MMBox."""
+
+    state: str | None = None
+    add_flags: tuple[str, ...] = ()
+    remove_flags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Submit:
     """What the caller said about payment, for the charging record."""
     transaction_id: str = ""
     """If given, a second submit with the same one and the same content is a repeat."""
+    filing: Filing | None = None
+    """If given, the sender wants a copy in their MMBox."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,45 @@ class Supersede:
     transaction_id: str = ""
 
 
-Request = Submit | Forward | Retrieve | Acknowledge | ReadReport | Replace | Cancel | Supersede
+@dataclass(frozen=True)
+class CancelAnswer:
+    """A handset has had our request to delete a message."""
+
+
+@dataclass(frozen=True)
+class MmboxStore:
+    location: str
+    filing: Filing
+
+
+@dataclass(frozen=True)
+class MmboxUpload:
+    message: Message
+    bcc: tuple[str, ...]
+    filing: Filing
+    transaction_id: str
+
+
+@dataclass(frozen=True)
+class MmboxView:
+    locations: tuple[str, ...] = ()
+    states: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    start: int = 0
+    limit: int | None = None
+    with_content: bool = False
+
+
+@dataclass(frozen=True)
+class MmboxDelete:
+    locations: tuple[str, ...]
+
+
+MmboxRequest = MmboxStore | MmboxUpload | MmboxView | MmboxDelete
+Revision = Replace | Cancel | Supersede
+Notice = Acknowledge | ReadReport | CancelAnswer
+"""What a handset says without expecting a PDU in answer."""
+Request = Submit | Forward | Retrieve | Notice | Revision | MmboxRequest
 
 
 @dataclass(frozen=True)
@@ -90,6 +139,41 @@ class Accepted:
     message_id: str = ""
     shortfall: str = ""
     """Whom the request did not reach, if it succeeded only in part."""
+    stored: str | Refusal | None = None
+    """The content location of the copy in the MMBox, or why there is none."""
 
 
-Reply = Accepted | Message | Refusal
+class MmboxFull(Refusal):
+    def __init__(self, reason: str) -> None:
+        super().__init__(Problem.DENIED, reason)
+
+
+class Usage(NamedTuple):
+    messages: int
+    size: int
+
+
+class Listed(NamedTuple):
+    location: str
+    state: str
+    flags: tuple[str, ...]
+    size: int
+    message: Message
+    """With parts only if the view asked for content."""
+    bcc: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Listing:
+    entries: tuple[Listed, ...]
+    totals: Usage
+    quotas: Usage
+
+
+@dataclass(frozen=True)
+class Deleted:
+    missing: tuple[int, ...]
+    """The places in the request of the locations that were not in the MMBox."""
+
+
+Reply = Accepted | Message | Listing | Deleted | Refusal

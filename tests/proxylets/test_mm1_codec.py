@@ -6,7 +6,7 @@ from mmscodecs.message import Part
 from mmscodecs.mm1 import pdu
 from store.database import StoreError
 from tests.peers import DATA, needs_data
-from tests.proxylets.posting import OK, is_empty, post, send_req
+from tests.proxylets.posting import OK, is_empty, post, pushes, send_req
 from tests.running import ALICE, BOB, HELLO, running
 
 
@@ -16,6 +16,11 @@ def readdressed(data):
         reader = wsp.Reader(data, at=at + 1)
         if [reader.encoded_string()] == pdu.decode(data).headers["to"]:
             return data[: at + 1] + f"{BOB}/TYPE=PLMN\0".encode() + data[reader.at :]
+
+
+def numbered(data, number):
+    """With a transaction id of its own, so that it repeats no other request."""
+    return data.replace(b"\x98T1\0", b"\x98T%03d\0" % number, 1)
 
 
 def meaning(part):
@@ -40,11 +45,32 @@ async def test_real_handsets_messages_arrive_intact(relay):
 
 async def test_each_version_is_answered_in_kind(relay):
     for version in range(0x90, 0x94):
-        answer = await post(relay, send_req(version=version))
+        answer = await post(relay, numbered(send_req(version=version), version))
         assert (answer["mms-version"], answer["response-status"]) == (version, OK)
         assert (await relay.receive(BOB)).headers["message-id"] == answer["message-id"]
     answer = await post(relay, send_req(version=0xA0))
     assert (answer["mms-version"], answer["response-status"]) == (0x90, 0x88)
+
+
+async def test_a_repeat_gets_the_same_message_id_and_is_sent_once(relay):
+    async def message_id(data):
+        return (await post(relay, data))["message-id"]
+
+    first = await message_id(send_req())
+    assert await message_id(send_req()) == first
+    assert len(await pushes(relay, BOB)) == 1
+    assert await message_id(numbered(send_req(), 2)) != first
+    assert await message_id(send_req(HELLO * 2)) != first
+    await relay.later(relay.config.messages.repeat_window + 1)
+    assert await message_id(send_req()) != first
+
+
+async def test_the_answer_to_a_cancellation_is_taken(relay):
+    answer = {"message-type": "m-cancel-conf", "transaction-id": "C1", "mms-version": 0x93}
+    data = pdu.encode(answer | {"cancel-status": "received"})
+    for headers in ({"X-MSISDN": BOB}, {}):
+        async with relay.net.session.post(f"{relay.url}/mms", data=data, headers=headers) as reply:
+            assert (reply.status, await reply.read()) == (204, b"")
 
 
 async def test_a_chunked_post_and_one_through_an_apn_proxy(relay):
@@ -66,8 +92,8 @@ async def test_a_pdu_cut_anywhere_is_refused_and_logged(relay):
 
 async def test_a_corrupt_pdu_is_stored_whole_or_refused_for_good(relay):
     chance, accepted = random.Random(1), 0
-    for _ in range(200):
-        data = bytearray(send_req())
+    for attempt in range(200):
+        data = bytearray(numbered(send_req(), attempt))
         data[chance.randrange(len(data))] = chance.randrange(256)
         status = (await post(relay, bytes(data)))["response-status"]
         assert status not in (0x86, 0xC0), data

@@ -57,12 +57,20 @@ def _write_from(address: str) -> bytes:
     return wsp.sized(b"\x80" + wsp.encoded_string(address) if address else b"\x81")
 
 
-def _numbered(kind: Kind) -> Kind:
-    def read(reader: wsp.Reader) -> tuple[int, Any]:
+def _pair(first: Kind, second: Kind) -> Kind:
+    def read(reader: wsp.Reader) -> tuple[Any, Any]:
         value = reader.sized()
-        return value.integer(), kind.read(value)
+        return first.read(value), second.read(value)
 
-    return Kind(read, lambda pair: wsp.sized(wsp.integer(pair[0]) + kind.write(pair[1])))
+    return Kind(read, lambda pair: wsp.sized(first.write(pair[0]) + second.write(pair[1])))
+
+
+def _read_attribute(reader: wsp.Reader) -> str | None:
+    """A field's name, given by its number or spelt out. An unknown one is read as None."""
+    if not 0x20 <= reader.peek() < 0x80:
+        return _ATTRIBUTES.get(reader.skip()[0])
+    name = reader.text().lower().removeprefix("x-mms-")
+    return name if name in _ATTRIBUTE_BYTES else None
 
 
 TEXT = Kind(wsp.Reader.text, wsp.text)
@@ -72,6 +80,11 @@ DATE = Kind(wsp.Reader.integer, _write_seconds)
 BYTE = Kind(wsp.Reader.byte, lambda value: bytes([value]))
 BOOL = _one_of(True, False)
 TIME = Kind(_read_time, _write_time)
+INTEGER = Kind(wsp.Reader.integer, wsp.integer)
+# Wireshark takes a short index for the next field's byte; all but 0 are safer in the long form.
+INDEX = Kind(wsp.Reader.integer, lambda index: wsp.long_integer(index) if index else b"\x80")
+AMOUNT = _pair(_one_of("messages", "bytes"), INTEGER)
+ATTRIBUTE = Kind(_read_attribute, lambda name: bytes([_ATTRIBUTE_BYTES[name]]))
 
 PDU_TYPES = (
     *("m-send-req", "m-send-conf", "m-notification-ind", "m-notifyresp-ind", "m-retrieve-conf"),
@@ -125,14 +138,23 @@ FIELDS = (
     Field(0x9D, "reply-charging-deadline", TIME),
     Field(0x9E, "reply-charging-id", TEXT),
     Field(0x9F, "reply-charging-size", LONG),
-    Field(0xA0, "previously-sent-by", _numbered(STRING), repeats=True),
-    Field(0xA1, "previously-sent-date", _numbered(DATE), repeats=True),
+    Field(0xA0, "previously-sent-by", _pair(INTEGER, STRING), repeats=True),
+    Field(0xA1, "previously-sent-date", _pair(INTEGER, DATE), repeats=True),
     Field(0xA2, "store", BOOL),
     Field(0xA3, "mm-state", _one_of("draft", "sent", "new", "retrieved", "forwarded")),
+    Field(0xA4, "mm-flags", _pair(_one_of("add", "remove", "filter"), STRING), repeats=True),
     Field(0xA5, "store-status", BYTE),
     Field(0xA6, "store-status-text", STRING),
     Field(0xA7, "stored", BOOL),
+    Field(0xA8, "attributes", ATTRIBUTE, repeats=True),
+    Field(0xA9, "totals", BOOL),
+    Field(0xAA, "mbox-totals", AMOUNT, repeats=True),
+    Field(0xAB, "quotas", BOOL),
+    Field(0xAC, "mbox-quotas", AMOUNT, repeats=True),
+    Field(0xAD, "message-count", INTEGER),
+    Field(0xAF, "start", INTEGER),
     Field(0xB1, "distribution-indicator", BOOL),
+    Field(0xB3, "limit", INTEGER),
     Field(0xB6, "status-text", STRING),
     Field(0xB7, "applic-id", TEXT),
     Field(0xB8, "reply-applic-id", TEXT),
@@ -146,3 +168,26 @@ FIELDS = (
 )
 BY_BYTE = {field.byte: field for field in FIELDS}
 BY_NAME = {field.name: field for field in FIELDS}
+_ATTRIBUTE_BYTES: dict[str, int] = {field.name: field.byte for field in FIELDS} | {
+    "content-type": CONTENT_TYPE,
+    "content": 0xAE,
+}
+_ATTRIBUTES = {byte: name for name, byte in _ATTRIBUTE_BYTES.items()}
+
+
+def _repeating(*names: str, indexed: bool = False) -> dict[int, Field]:
+    return BY_BYTE | {
+        byte: Field(byte, name, _pair(INDEX, kind) if indexed else kind, repeats=True)
+        for byte, name, kind, _ in map(BY_NAME.__getitem__, names)
+    }
+
+
+_VIEW = _repeating("content-location", "mm-state")
+_DELETE = _repeating("content-location")
+_DELETED = _repeating("content-location", "response-status", "response-text", indexed=True)
+BY_BYTE_IN: dict[str | None, dict[int, Field]] = {
+    **dict.fromkeys(("m-mbox-view-req", "m-mbox-view-conf"), _VIEW),
+    **dict.fromkeys(("m-mbox-delete-req", "m-delete-req"), _DELETE),
+    **dict.fromkeys(("m-mbox-delete-conf", "m-delete-conf"), _DELETED),
+}
+"""The PDUs that are about several messages, in which some fields take another form."""

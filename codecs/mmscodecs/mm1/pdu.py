@@ -7,7 +7,7 @@ from typing import Any
 from mmscodecs import wsp, wsp_multipart, wsp_types
 from mmscodecs.errors import Problem, Refusal, corrupt
 from mmscodecs.message import Limits, Part
-from mmscodecs.mm1.fields import BY_BYTE, BY_NAME, CONTENT_TYPE
+from mmscodecs.mm1.fields import BY_BYTE, BY_BYTE_IN, BY_NAME, CONTENT_TYPE
 
 Headers = dict[str, Any]
 """By the names in `fields`. A field that repeats holds a list."""
@@ -45,6 +45,7 @@ def decode_into(pdu: Pdu, data: bytes, limits: Limits) -> None:
 
 def read_headers(headers: Headers, reader: wsp.Reader) -> bool:
     """Read up to the Content-Type value, and say whether there is one."""
+    fields = BY_BYTE
     for _ in range(_MOST_HEADERS):
         if not reader:
             return False
@@ -56,7 +57,7 @@ def read_headers(headers: Headers, reader: wsp.Reader) -> bool:
         reader.at += 1
         if byte == CONTENT_TYPE:
             return True
-        field = BY_BYTE.get(byte)
+        field = fields.get(byte)
         if field is None:
             reader.skip()
             continue
@@ -68,6 +69,8 @@ def read_headers(headers: Headers, reader: wsp.Reader) -> bool:
             headers.setdefault(field.name, []).append(value)
         else:
             headers.setdefault(field.name, value)
+            if field.name == "message-type":
+                fields = BY_BYTE_IN.get(headers["message-type"], BY_BYTE)
     raise Refusal(Problem.TOO_MANY_RECIPIENTS, f"more than {_MOST_HEADERS} header fields")
 
 
@@ -78,9 +81,10 @@ def encode(headers: Mapping[str, Any], parts: Sequence[Part] | None = None) -> b
 
 def pieces(headers: Mapping[str, Any], parts: Sequence[Part] | None) -> list[bytes]:
     head = bytearray()
+    fields = BY_BYTE_IN.get(headers.get("message-type"), BY_BYTE)
     for name, value in headers.items():
         if value is not None:
-            field = BY_NAME[name]
+            field = fields[BY_NAME[name].byte]
             for item in value if field.repeats else (value,):
                 head.append(field.byte)
                 head += field.kind.write(item)

@@ -6,7 +6,7 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
 from mmscodecs.mm1 import pdu
 from mmscodecs.mm1.fields import V1_0, V1_1, V1_3
-from mmscodecs.operations import Accepted, When
+from mmscodecs.operations import Accepted, MmboxFull, When
 
 OK = 0x80
 _UNSUPPORTED_MESSAGE = 0x88
@@ -25,6 +25,13 @@ _RESPONSE_STATUS = {
     Problem.TOO_LATE: (0x85, 0xE4),
     Problem.TEMPORARY: (0x86, 0xC0),
 }
+_STORE_STATUS = {
+    **dict.fromkeys((Problem.CORRUPT, Problem.BAD_VALUE), 0xE2),
+    **dict.fromkeys((Problem.UNIDENTIFIED, Problem.DENIED, Problem.NOT_YOURS), 0xE1),
+    Problem.NOT_FOUND: 0xE3,
+    Problem.TEMPORARY: 0xC0,
+}
+_STORE_FAILED, _MMBOX_FULL = 0xE0, 0xE4
 # The nearest Status, in the versions that lack the true one.
 _OLDER_STATUS = {
     V1_0: {"indeterminate": "deferred", "forwarded": "retrieved", "unreachable": "rejected"},
@@ -48,7 +55,7 @@ def confirmation(request: pdu.Headers, outcome: Accepted | Refusal) -> bytes:
         # Partial success (C4) is a transient status: the handset would send it all again.
         status, note, message_id = OK, outcome.shortfall, outcome.message_id
     else:
-        status = _RESPONSE_STATUS[outcome.problem][version > V1_0]
+        status = response_status(outcome, version)
         note, message_id = outcome.reason, None
     if status == _UNSUPPORTED_MESSAGE:
         version, forward = V1_0, False
@@ -58,10 +65,30 @@ def confirmation(request: pdu.Headers, outcome: Accepted | Refusal) -> bytes:
             "transaction-id": request.get("transaction-id") or "0",
             "mms-version": version,
             "response-status": status,
-            "response-text": note.encode("ascii", "replace").decode()[:160] or None,
+            "response-text": status_text(note),
             "message-id": message_id,
+            **store_headers(outcome.stored if isinstance(outcome, Accepted) else None),
         }
     )
+
+
+def response_status(refusal: Refusal, version: int) -> int:
+    return _RESPONSE_STATUS[refusal.problem][version > V1_0]
+
+
+def status_text(note: str) -> str | None:
+    return note.encode("ascii", "replace").decode()[:160] or None
+
+
+def store_headers(stored: str | Refusal | None) -> pdu.Headers:
+    """Where a copy is in the MMBox, or why it is not there."""
+    if not isinstance(stored, Refusal):
+        return {"store-status": OK, "content-location": stored} if stored else {}
+    status = _STORE_STATUS.get(stored.problem, _STORE_FAILED)
+    return {
+        "store-status": _MMBOX_FULL if isinstance(stored, MmboxFull) else status,
+        "store-status-text": status_text(stored.reason),
+    }
 
 
 def notification(

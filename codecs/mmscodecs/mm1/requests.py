@@ -1,15 +1,31 @@
 """What a handset's PDU asks for."""
 
+import dataclasses
 from typing import Any
 
 from mmscodecs.errors import Problem, Refusal, corrupt
-from mmscodecs.message import Message
+from mmscodecs.message import Limits, Message
 from mmscodecs.mm1.fields import V1_0
-from mmscodecs.mm1.pdu import Headers, Pdu
-from mmscodecs.operations import Acknowledge, Forward, ReadReport, Request, Submit
+from mmscodecs.mm1.pdu import Headers, Pdu, decode
+from mmscodecs.operations import (
+    Acknowledge,
+    CancelAnswer,
+    Filing,
+    Forward,
+    MmboxDelete,
+    MmboxStore,
+    MmboxUpload,
+    MmboxView,
+    ReadReport,
+    Request,
+    Submit,
+)
+from mmscodecs.wsp_types import MMS_MESSAGE
+
+_DEFAULT_LIMITS = Limits()
 
 
-def read(pdu: Pdu) -> Request:
+def read(pdu: Pdu, limits: Limits = _DEFAULT_LIMITS) -> Request:
     headers = pdu.headers
     version = headers.get("mms-version", V1_0)
     if version >> 4 != V1_0 >> 4:
@@ -31,6 +47,16 @@ def read(pdu: Pdu) -> Request:
             )
         case "m-read-rec-ind":
             return ReadReport(_required(headers, "message-id"), _required(headers, "read-status"))
+        case "m-cancel-conf":
+            return CancelAnswer()
+        case "m-mbox-store-req":
+            return MmboxStore(_required(headers, "content-location"), _filing(headers))
+        case "m-mbox-upload-req":
+            return _upload(pdu, limits)
+        case "m-mbox-view-req":
+            return _view(headers)
+        case "m-mbox-delete-req":
+            return MmboxDelete(tuple(_required(headers, "content-location")))
     raise Refusal(Problem.UNSUPPORTED, f"{pdu.type or 'this message type'} is not supported")
 
 
@@ -55,6 +81,45 @@ def _submit(pdu: Pdu) -> Submit:
         expiry=headers.get("expiry"),
         deliver_at=headers.get("delivery-time"),
         transaction_id=headers["transaction-id"],
+        filing=_filing(headers) if headers.get("store") else None,
+    )
+
+
+def _flags(headers: Headers, *actions: str) -> tuple[str, ...]:
+    return tuple(flag for action, flag in headers.get("mm-flags", ()) if flag and action in actions)
+
+
+def _filing(headers: Headers) -> Filing:
+    # A description lists its flags as filters, and may be uploaded as it came.
+    added = _flags(headers, "add", "filter")
+    return Filing(headers.get("mm-state"), added, _flags(headers, "remove"))
+
+
+def _upload(pdu: Pdu, limits: Limits) -> MmboxUpload:
+    """The message is a PDU in the body, or else the request's own headers and parts."""
+    transaction_id, inner = _required(pdu.headers, "transaction-id"), pdu
+    if pdu.parts and [part.content_type for part in pdu.parts] == [MMS_MESSAGE]:
+        inner = decode(pdu.parts[0].data, limits)
+        if inner.type not in ("m-mbox-descr", "m-send-req", "m-retrieve-conf"):
+            raise corrupt(f"{inner.type or 'this message type'} is not a message to upload")
+    if not inner.parts:
+        raise corrupt("m-mbox-upload-req has no content")
+    distributable = inner.headers.get("distribution-indicator") is not False
+    message = dataclasses.replace(read_message(inner), distributable=distributable)
+    bcc = tuple(inner.headers.get("bcc", ()))
+    return MmboxUpload(message, bcc, _filing(inner.headers | pdu.headers), transaction_id)
+
+
+def _view(headers: Headers) -> MmboxView:
+    if None in headers.get("mm-state", ()):
+        raise corrupt("m-mbox-view-req has an unknown mm-state")
+    return MmboxView(
+        locations=tuple(headers.get("content-location", ())),
+        states=tuple(headers.get("mm-state", ())),
+        flags=_flags(headers, "filter"),
+        start=headers.get("start", 0),
+        limit=headers.get("limit"),
+        with_content="content" in headers.get("attributes", ()),
     )
 
 

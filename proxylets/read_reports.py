@@ -1,0 +1,62 @@
+"""A handset's word that a message was read, passed on in a form that its sender understands."""
+
+from hashlib import sha256
+
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.message import Message, text_part
+from mmscodecs.mm1.fields import V1_0
+from mmscodecs.operations import Accepted, ReadReport
+from proxylets.exchange import Exchange
+from proxylets.proxylet import Services
+from store.deliveries import Event
+from store.intake import Recipient, Submission
+from store.ledger import Ledger
+from store.terms import HANDSET, Interface
+
+
+async def report(services: Services, exchange: Exchange, request: ReadReport) -> Accepted:
+    reader, now = exchange.known_caller().address, services.clock.now()
+    delivery = await services.store.deliveries.find_for(request.message_id, reader)
+    stored = delivery and await services.store.messages.describe(request.message_id)
+    if not delivery or not stored:
+        raise Refusal(Problem.NOT_FOUND, f"{reader} was sent no such message")
+    exchange.notes.update(id=delivery.message_id, to=reader, status=request.status)
+    # MMS 1.0 has no read report PDU: its handsets expect an ordinary message.
+    as_message = stored.origin == HANDSET and stored.mms_version == V1_0
+    read = Event(delivery.token, now, Ledger.read, (request.status, not as_message))
+    if as_message and stored.message.read_report:
+        await _send_as_message(services, stored.message, reader, request.status, read)
+    else:
+        await services.store.deliveries.record(read)
+    return Accepted()
+
+
+async def _send_as_message(
+    services: Services, of: Message, reader: str, status: str, read: Event
+) -> None:
+    message_id = f"{of.message_id}-{sha256(reader.encode()).hexdigest()[:8]}"
+    if await services.store.messages.describe(message_id):
+        return
+    outcome = "was read" if status == "read" else "was deleted unread"
+    message = Message(
+        (text_part(f"Your message to {reader} {outcome}."),),
+        message_id,
+        sender=reader,
+        to=(of.sender,),
+        subject=f"{status.title()}: {of.subject}".removesuffix(": "),
+        date=int(read.at),
+        message_class="auto",
+    )
+    expires_at = read.at + services.settings.messages.expiry
+    recipients = [Recipient(of.sender, HANDSET)]
+    report = Submission(
+        *(message, recipients, Interface.MM1, HANDSET, read.at, expires_at),
+        record="O1R",
+        events=[read],
+    )
+    try:
+        await services.store.messages.accept(report)
+    except Exception:
+        # A repeat of the handset's report may have taken the Message-ID meanwhile.
+        if not await services.store.messages.describe(message_id):
+            raise
