@@ -1,4 +1,4 @@
-"""A real Kannel on loopback: bearerbox, smsbox, and fakesmsc as the network behind them."""
+"""A real Kannel on loopback: bearerbox, smsbox or wapbox, and fakesmsc as the network."""
 
 import asyncio
 import re
@@ -18,6 +18,7 @@ admin-password = secret
 smsbox-port = {boxes}
 smsbox-interface = 127.0.0.1
 box-allow-ip = 127.0.0.1
+{wap}
 
 group = smsc
 smsc = fake
@@ -34,6 +35,27 @@ group = sendsms-user
 username = relay
 password = "p&ss word"
 """
+_WAP = """wapbox-port = {wapboxes}
+wdp-interface-name = 127.0.0.1
+
+group = wapbox
+bearerbox-host = 127.0.0.1
+
+group = ppg
+ppg-url = /wappush
+ppg-port = {pap}
+ppg-allow-ip = 127.0.0.1
+global-sender = 1000
+concurrent-pushes = 10
+users = 10
+trusted-pi = false
+
+group = wap-push-user
+wap-push-user = relay
+ppg-username = relay
+ppg-password = "p&ss word"
+allow-ip = 127.0.0.1
+"""
 _SMS = re.compile(r"Got message \d+: <(\S+) (\S+) udh (\S+) data (\S+)>")
 
 
@@ -45,10 +67,11 @@ class Sms(NamedTuple):
 
 
 class Kannel:
-    def __init__(self, port, log):
+    def __init__(self, kind, port, log):
         self._log = log
-        url = f"http://127.0.0.1:{port}/cgi-bin/sendsms"
-        self.push = {"url": url, "username": "relay", "password": "p&ss word", "sender": "1000"}
+        url = f"http://127.0.0.1:{port}/{'wappush' if kind == 'pap' else 'cgi-bin/sendsms'}"
+        login = {"username": "relay", "password": "p&ss word"}
+        self.push = {"type": kind, "url": url, "sender": "1000", **login}
         """The relay's `push` settings."""
 
     def _sent(self):
@@ -69,13 +92,16 @@ def _kill(process):
 
 
 @asynccontextmanager
-async def kannel(folder):
-    bearerbox, smsbox, fakesmsc = map(program, ("bearerbox", "smsbox", "fakesmsc"))
-    ports = {name: free_port() for name in ("admin", "boxes", "smsc", "sendsms")}
+async def kannel(folder, kind="sendsms"):
+    """With "pap", bearerbox also takes WAP's fixed UDP ports, so only one can run at a time."""
+    front = "wapbox" if kind == "pap" else "smsbox"
+    bearerbox, front, fakesmsc = map(program, ("bearerbox", front, "fakesmsc"))
+    ports = {name: free_port() for name in ("admin", "boxes", "wapboxes", "smsc", kind)}
     config, log = folder / "kannel.conf", folder / "fakesmsc.log"
-    config.write_text(_CONFIG.format(**ports))
+    wap = _WAP.format(**ports) if kind == "pap" else ""
+    config.write_text(_CONFIG.format(wap=wap, **{"sendsms": free_port()} | ports))
     async with AsyncExitStack() as stack:
-        for box, port in ((bearerbox, "boxes"), (smsbox, "sendsms")):
+        for box, port in ((bearerbox, "boxes"), (front, kind)):
             address = f"127.0.0.1:{ports[port]}"
             started = server_process([box, str(config)], address, folder / f"{port}.log")
             stack.callback(_kill, await stack.enter_async_context(started))
@@ -86,4 +112,4 @@ async def kannel(folder):
             )
         stack.push_async_callback(smsc.wait)
         stack.callback(_kill, smsc)
-        yield Kannel(ports["sendsms"], log)
+        yield Kannel(kind, ports[kind], log)

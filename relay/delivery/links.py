@@ -5,8 +5,11 @@ from relay.config import Config
 from relay.delivery.handsets import Gateway, HandsetLink, OutboxGateway
 from relay.delivery.link import Link
 from relay.delivery.mail import mail_links
+from relay.delivery.pace import Pace
+from relay.delivery.pap import Pap
 from relay.delivery.peers import peer_links
 from relay.delivery.sendsms import Sendsms
+from relay.delivery.smpp import Smpp
 from relay.delivery.vasps import VaspLink
 
 
@@ -20,6 +23,13 @@ def links(config: Config, services: Services) -> list[Link]:
 
 
 def _gateway(config: Config, services: Services) -> Gateway:
-    if config.push.type == "sendsms":
-        return Sendsms(config.push)
+    push = config.push
+    # Every worker has a link of its own, so each gets its share of the rate.
+    pace = Pace(services.clock, push.rate and push.rate / config.workers)
+    if push.type == "sendsms":
+        return Sendsms(push, pace)
+    if push.type == "smpp":
+        return Smpp(push, services.clock, pace)
+    if push.type == "pap":
+        return Pap(push, pace)
     return OutboxGateway(services.store.outbox)

@@ -1,16 +1,16 @@
 """WAP Push through Kannel's sendsms interface."""
 
-import zlib
-
-from mmscodecs import wappush
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import HttpPeer
 from relay.delivery.link import LinkDown, TryLater
+from relay.delivery.pace import Pace
+from relay.delivery.sms import sms_of
 from relay.sections.push import PushSettings
 
 
 class Sendsms(Gateway):
-    def __init__(self, settings: PushSettings) -> None:
+    def __init__(self, settings: PushSettings, pace: Pace) -> None:
+        self._pace = pace
         given = {
             "username": settings.username,
             "password": settings.password.get_secret_value(),
@@ -21,8 +21,8 @@ class Sendsms(Gateway):
         self._target = self._peer.url.update_query(query | {"coding": "1"}).raw_path_qs
 
     async def push(self, number: str, pdu: bytes) -> None:
-        # The same bytes get the same reference, so a retry can complete a half-sent push.
-        for udh, data in wappush.to_sms(pdu, zlib.crc32(pdu) & 0xFF):
+        for udh, data in sms_of(pdu):
+            await self._pace.turn()
             query = f"&to={_escape(number.encode())}&udh={_escape(udh)}&text={_escape(data)}"
             answer = await self._peer.get(self._target + query)
             if answer.status == 400:

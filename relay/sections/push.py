@@ -1,19 +1,29 @@
 """The `push` section."""
 
-from typing import Literal
+import re
+from ipaddress import IPv6Address
+from typing import Annotated, Literal
 
-from pydantic import SecretStr, model_validator
+from pydantic import Field, SecretStr, model_validator
 
-from proxylets.units import (
-    Count,
-    HttpUrl,
-    Interval,
-    Section,
+from proxylets.units import Address, Count, HttpUrl, Interval, Section
+
+Octet = Annotated[int, Field(ge=0, le=255)]
+_SMPP_ONLY = (
+    "host",
+    "port",
+    "tls",
+    "system_id",
+    "system_type",
+    "bind",
+    "data_coding",
+    "source_ton",
+    "source_npi",
 )
 
 
 class PushSettings(Section):
-    type: Literal["outbox", "sendsms"] = "outbox"
+    type: Literal["outbox", "sendsms", "smpp", "pap"] = "outbox"
     url: HttpUrl | None = None
     username: str = ""
     password: SecretStr = SecretStr("")
@@ -22,11 +32,51 @@ class PushSettings(Section):
     window: Count = 8
     """How many pushes may be under way at once."""
     timeout: Interval = 30
+    rate: Annotated[float, Field(gt=0)] | None = None
+    """The most SMS a second."""
+    host: str = ""
+    port: Annotated[int, Field(gt=0, lt=65536)] = 2775
+    tls: bool = False
+    system_id: str = ""
+    system_type: str = ""
+    bind: Literal["transmitter", "transceiver"] = "transmitter"
+    data_coding: Octet = 4
+    source_ton: Octet | None = None
+    """Left out, it follows from the sender's form, as `source_npi` does."""
+    source_npi: Octet | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> "PushSettings":
-        if self.type != "outbox" and not self.url:
+        over_http = self.type in ("sendsms", "pap")
+        if over_http and not self.url:
             raise ValueError(f"type {self.type} needs a url")
-        if self.type == "outbox" and self.url:
-            raise ValueError("a url has no use with type outbox; add type: sendsms")
+        if self.url and not over_http:
+            raise ValueError(f"a url has no use with type {self.type}; use type: sendsms or pap")
+        if self.type == "smpp":
+            self._check_smpp()
+            return self
+        for key in _SMPP_ONLY:
+            if getattr(self, key) != PushSettings.model_fields[key].default:
+                raise ValueError(f"{key} has no use with type {self.type}; use type: smpp")
         return self
+
+    def _check_smpp(self) -> None:
+        if not self.host or not self.system_id:
+            raise ValueError("type smpp needs a host and a system_id")
+        if self.username:
+            raise ValueError("type smpp logs in with system_id, not username")
+        try:
+            if ":" in self.host:
+                IPv6Address(self.host)
+            Address.parse(Address(self.host, self.port))
+        except ValueError:
+            raise ValueError("write host as a name or an address, and the port in port") from None
+        # The PDU library would cut a longer value short without a word.
+        for key, value, longest in (
+            ("system_id", self.system_id, 15),
+            ("password", self.password.get_secret_value(), 8),
+            ("system_type", self.system_type, 12),
+            ("sender", self.sender, 20),
+        ):
+            if not re.fullmatch(rf"[ -~]{{0,{longest}}}", value):
+                raise ValueError(f"SMPP takes a {key} of at most {longest} ASCII characters")

@@ -1,0 +1,70 @@
+import re
+
+import pytest
+from aiohttp import web
+
+from relay.delivery.link import LinkDown, TryLater, Undeliverable
+from relay.delivery.pace import Pace
+from relay.delivery.pap import Pap
+from relay.sections.push import PushSettings
+from store.clock import VirtualClock
+from tests.kannel import kannel
+from tests.running import ALICE, BOB, HELLO, running
+
+NOTIFICATION = b"\x8c\x82\x98token\0"
+
+
+def result(code):
+    return f'<pap><push-response><response-result code="{code}"/></push-response></pap>'
+
+
+async def test_kannel_turns_a_pap_request_into_sms(tmp_path):
+    async with kannel(tmp_path, "pap") as gateway:
+        before = 0
+        for count, path in enumerate(("", "/" + "long" * 20), start=1):
+            base = f"http://a.example{path}"
+            async with running(tmp_path / str(count), push=gateway.push, public_url=base) as relay:
+                await relay.phone(ALICE).send([BOB], HELLO)
+                await relay.settled()
+                assert "link_down" not in relay.log()
+                for sms in (await gateway.sent(before + count))[before:]:
+                    assert bytes.fromhex("05040b84") in sms.udh
+                    relay.net.receive_sms(sms.to, sms.udh, sms.data)
+                before += count
+                push = await relay.push(BOB)
+                ((token,),) = await relay.rows("SELECT token FROM deliveries")
+                assert (push["transaction-id"], push["from"]) == (token, f"{ALICE}/TYPE=PLMN")
+                assert push["content-location"] == f"{base}/mms/{token}"
+
+
+@pytest.mark.parametrize(
+    ("answer", "error", "same_id"),
+    [
+        (result(2002), Undeliverable, False),
+        (result(2001), LinkDown, False),
+        (result(3000), TryLater, False),
+        ('<pap><badmessage-response code="2000"/></pap>', TryLater, False),
+        (result("fine"), LinkDown, True),
+        ("<html>Welcome</html>", LinkDown, True),
+        ("not XML", LinkDown, True),
+        ("", LinkDown, True),
+    ],
+)
+async def test_only_a_push_in_doubt_keeps_its_id(aiohttp_server, answer, error, same_id):
+    answers, ids = [answer, result(2007 if same_id else 1001), result(1000)], []
+
+    async def take(request):
+        ids.extend(re.findall(rb'push-id="(.+?)"', await request.read()))
+        return web.Response(status=202, text=answers.pop(0))
+
+    app = web.Application()
+    app.router.add_post("/", take)
+    url = str((await aiohttp_server(app)).make_url("/"))
+    gateway = Pap(PushSettings(type="pap", url=url), Pace(VirtualClock(), None))
+    with pytest.raises(error):
+        await gateway.push(BOB, NOTIFICATION + b"9 seconds left")
+    for _ in range(2):
+        await gateway.push(BOB, NOTIFICATION + b"8 seconds left")
+    await gateway.close()
+    assert (ids[0] == ids[1]) == same_id
+    assert ids[2] not in ids[:2]
