@@ -1,10 +1,85 @@
-from proxylets.exchange import Exchange
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
+"""MM3: e-mail for subscribers. It takes every SMTP exchange that no codec before it has taken."""
+
+import asyncio
+import dataclasses
+import sys
+
+from mmscodecs.addresses import is_number
+from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.mail import marks, reading
+from mmscodecs.message import Message
+from mmscodecs.operations import Accepted, Submit
+from proxylets.addressing import normalise
+from proxylets.exchange import Caller, Exchange, MailEnvelope, Response
+from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.units import within
+from store.terms import HANDSET, MAIL, Interface
+
+_CODES = {
+    Problem.TEMPORARY: 451,
+    Problem.CORRUPT: 554,
+    Problem.CONTENT_REFUSED: 554,
+    Problem.TOO_MANY_RECIPIENTS: 452,
+}
 
 
 class Mm3Codec(Proxylet):
     async def on_request(self, exchange: Exchange) -> Verdict:
+        smtp, envelope = self.services.settings.smtp, exchange.envelope
+        if envelope is None or smtp is None or exchange.interface is not None:
+            return PROCEED
+        exchange.interface, exchange.encode_refusal = Interface.MM3, _refuse
+        if exchange.method == "AUTH":
+            raise Refusal(Problem.UNIDENTIFIED, "the login is wrong")
+        if not within(exchange.peer, smtp.accept_mail_from):
+            raise Refusal(Problem.DENIED, f"e-mail is not accepted from {exchange.peer}")
+        if exchange.method == "RCPT":
+            await self._check_recipient(exchange, envelope.recipients[0], smtp.domain)
+            exchange.response = Response.plain(250, "OK")
+            return FINISH
+        data = await exchange.read_body(sys.maxsize)  # the listener has applied its SIZE
+        limits = self.services.settings.limits.content
+        message = await asyncio.to_thread(reading.read, data, envelope.sender, smtp.domain, limits)
+        if message is None:
+            exchange.response = Response.plain(250, "noted; it reports no failure")
+            return FINISH
+        exchange.caller = Caller(message.sender, MAIL)
+        exchange.request = await asyncio.to_thread(self._submit, message, envelope)
         return PROCEED
 
     async def on_response(self, exchange: Exchange) -> Verdict:
+        if exchange.interface is Interface.MM3:
+            if isinstance(reply := exchange.reply, Refusal):
+                exchange.response = _refuse(exchange, reply)
+            elif isinstance(reply, Accepted):
+                exchange.response = Response.plain(250, f"accepted as {reply.message_id}")
         return PROCEED
+
+    async def _check_recipient(self, exchange: Exchange, written: str, domain: str) -> None:
+        services, accepted = self.services, exchange.notes.pop("accepted", 0)
+        if isinstance(accepted, int) and accepted >= services.settings.limits.mm1_recipients:
+            raise Refusal(Problem.TOO_MANY_RECIPIENTS, "send to the others in another mail")
+        if not written.lower().endswith(f"@{domain.lower()}"):
+            raise Refusal(Problem.DENIED, f"relaying is denied: only mail for {domain} is taken")
+        number = normalise(services.settings, written)
+        if not number or not is_number(number) or await services.router.route(number) != HANDSET:
+            raise Refusal(Problem.BAD_ADDRESS, f"{excerpt(written)} is no number of this network")
+        if objections := await services.store.subscribers.objections([number]):
+            raise Refusal(Problem.BAD_ADDRESS, f"{number} is {objections[number]}")
+
+    def _submit(self, message: Message, envelope: MailEnvelope) -> Submit:
+        settings = self.services.settings
+        recipients, to, cc = (
+            tuple(filter(None, (normalise(settings, written) for written in group)))
+            for group in (envelope.recipients, message.to, message.cc)
+        )
+        # The headers only say whom a reply goes to, so a crowd in them must not stop the mail.
+        if len({*recipients, *to, *cc}) > settings.limits.mm1_recipients:
+            to, cc = (), ()
+        message = dataclasses.replace(message, to=to, cc=cc)
+        return Submit(message, recipients, transaction_id=marks.mail_id_of(message))
+
+
+def _refuse(exchange: Exchange, refusal: Refusal) -> Response:
+    code = 535 if exchange.method == "AUTH" else _CODES.get(refusal.problem, 550)
+    return Response.plain(code, refusal.reason)

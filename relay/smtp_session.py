@@ -126,6 +126,8 @@ class SmtpSession(SMTP):
         envelope = MailEnvelope("" if sender == "<>" else sender, tuple(recipients), login)
         peer = self.session.peer[0] if self.session.peer else ""
         exchange = Exchange(method, SMTP_PATH, peer=peer, envelope=envelope, read_body=read_body)
+        if method == "RCPT":
+            exchange.notes["accepted"] = len(self.envelope.rcpt_tos)
         # A client that hangs up must not interrupt a commit.
         running = asyncio.ensure_future(self._sessions.run(exchange))
         self._sessions.running.add(running)

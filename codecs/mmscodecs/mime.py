@@ -31,6 +31,7 @@ _MOST_HEADERS = 500
 _MOST_SEMICOLONS = 100
 _LONGEST_VALUE = 4096
 _LONGEST_LABEL = 255
+_LONGEST_LINE = 900
 
 
 def damaged(reason: str) -> Refusal:
@@ -77,6 +78,13 @@ def from_base64(data: bytes) -> bytes:
     """Raises binascii.Error. Some senders pad each chunk; the library stops at the first."""
     chunks = _PADDING.split(data) if b"=" in data[:-8] and _BASE64.fullmatch(data) else [data]
     return b"".join(binascii.a2b_base64(chunk + b"==") for chunk in chunks)
+
+
+def count_fields(data: bytes, name: str) -> int:
+    """How often a header occurs, which an Entity does not keep."""
+    blank = _HEAD_END.search(data, 0, _LONGEST_HEAD)
+    head = data[: blank.start() if blank else _LONGEST_HEAD]
+    return (b"\n" + head.lower()).count(f"\n{name}:".encode())
 
 
 def parse(data: bytes) -> Entity:
@@ -199,17 +207,20 @@ def _part(node: Entity) -> Part:
     )
 
 
-def write_part(part: Part, *, base64: bool) -> bytes:
+def write_part(part: Part, *, base64: bool, disposition: str = "") -> bytes:
     named = [("charset", part.charset), ("name", part.name)]
     named += other_parameters(dict(part.parameters))
     lines = [
         f"Content-Type: {_with_parameters(clean_type(part.content_type), named)}",
         f"Content-Transfer-Encoding: {'base64' if base64 else 'binary'}",
     ]
+    if disposition:
+        named_file = _with_parameters(disposition, [("filename", part.name)])
+        lines.append(f"Content-Disposition: {named_file}")
     if part.content_id:
         lines.append(f"Content-ID: <{text.one_line(part.content_id)}>")
     if part.location:
-        lines.append(f"Content-Location: {_encode_words(part.location)}")
+        lines.append(f"Content-Location: {encode_words(part.location)}")
     data = _base64_lines(part.data) if base64 else part.data
     return "\r\n".join(lines).encode() + b"\r\n\r\n" + data
 
@@ -250,9 +261,10 @@ def _with_parameters(value: str, parameters: Iterable[tuple[str, str]]) -> str:
     return value
 
 
-def _encode_words(value: str) -> str:
+def encode_words(value: str) -> str:
+    """Any text as a header's value, in lines that SMTP can carry."""
     value = text.one_line(value)
-    plain = value.isascii() and "=?" not in value
+    plain = value.isascii() and "=?" not in value and len(value) <= _LONGEST_LINE
     return value if plain else email_header.Header(value, "utf-8").encode(linesep="\r\n")
 
 

@@ -1,6 +1,59 @@
+"""E-mail that leaves by the smarthost: subscribers' messages, and bounces."""
+
+import asyncio
+
+from mmscodecs.mail import marks, writing
+from proxylets.mail_settings import MailSettings
 from proxylets.proxylet import Services
-from relay.delivery.link import Link
+from relay.delivery.link import Link, Undeliverable, headers_of
+from relay.delivery.smtp import SmtpPeer
+from store import terms
+from store.messages import Messages
+from store.queues import Job
+
+_WINDOW = 4
 
 
 def mail_links(services: Services) -> list[Link]:
-    return []
+    smtp = services.settings.smtp
+    return [MailLink(smtp, services.store.messages)] if smtp else []
+
+
+class MailLink(Link):
+    def __init__(self, settings: MailSettings, messages: Messages) -> None:
+        super().__init__(terms.MAIL, _WINDOW)
+        self._domain = settings.domain
+        self._messages = messages
+        user, password = settings.smarthost_user, settings.smarthost_password
+        self._smarthost = settings.smarthost and SmtpPeer(
+            settings.smarthost,
+            settings.domain,
+            tls=settings.smarthost_tls,
+            login=(user, password.get_secret_value()) if user and password else None,
+            timeout=settings.timeout,
+        )
+
+    async def send(self, job: Job) -> None:
+        if job.kind == terms.SEND:
+            stored = await self._messages.load(job.message_id, job.size)
+            if stored is None:
+                raise Undeliverable("its content has expired")
+            mail = await asyncio.to_thread(writing.mail, stored.message, self._domain)
+            sender = writing.return_path(stored.message, self._domain)
+            await self._hand_over(sender, job.recipient, mail)
+        elif job.kind == terms.DELIVERY_REPORT and job.state in writing.FAILURES:
+            message, at = headers_of(job.headers), job.settled_at or 0
+            bounce = writing.bounce(
+                message, job.recipient, job.state, at, self._domain, job.transaction_id
+            )
+            await self._hand_over("", marks.return_path_of(message), bounce)
+
+    async def _hand_over(self, sender: str, recipient: str, mail: bytes) -> None:
+        if not self._smarthost:
+            raise Undeliverable("smtp.smarthost is not set")
+        if refused := await self._smarthost.send(sender, [recipient], mail):
+            raise refused[recipient]
+
+    async def close(self) -> None:
+        if self._smarthost:
+            await self._smarthost.close()

@@ -1,0 +1,1 @@
+"""MM3: messages as e-mail, and e-mail as messages."""
