@@ -16,7 +16,9 @@ import pytest
 import uvloop
 from aiosmtpd.smtp import SMTP
 
-from mmscodecs.message import Part, text_part
+from mmscodecs.errors import Refusal
+from mmscodecs.mail import reading
+from mmscodecs.message import Limits, Part, text_part
 from proxylets.units import Address
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
 from relay.delivery.smtp import SmtpPeer
@@ -225,6 +227,12 @@ async def test_refusals(tmp_path):
                 await client.login("no", "body")
         assert not await gate.rows("SELECT 1 FROM messages")
         assert "error" not in gate.log()
+
+
+@pytest.mark.parametrize("raw", [SIMPLE.replace(b"\n", b""), SIMPLE.decode().encode("utf-16")])
+def test_mail_in_another_encoding_is_refused_with_the_cause(raw):
+    with pytest.raises(Refusal, match="UTF-16, or their lines end in a bare CR"):
+        reading.read(raw, ANN, DOMAIN, Limits())
 
 
 async def test_strangers_are_refused_and_the_silent_dismissed(tmp_path):

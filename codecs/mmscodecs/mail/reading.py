@@ -15,6 +15,7 @@ _MOST_HOPS = 50
 _LONGEST_LIST = 16 * 1024
 _MAIL_ID = re.compile(r"<[!-;=?-~]{1,250}>")
 _FIELD_NAME = re.compile(r"[!-9;-~]+")
+_NOT_A_HEADER = re.compile(rb"[^\0\r\n]{0,1000}(?:\0|\r+[^\r\n])")
 _TYPE = re.compile(r"/TYPE=\w+(?=@)", re.IGNORECASE)
 _PRIORITIES = {"1": "high", "2": "high", "4": "low", "5": "low"}
 _NAMED_IN_NOTICE = 5
@@ -22,6 +23,8 @@ _NAMED_IN_NOTICE = 5
 
 def read(data: bytes, return_path: str, domain: str, limits: Limits) -> Message | None:
     """None for a notice that needs nobody's attention, such as one of a delay."""
+    if _NOT_A_HEADER.match(data):
+        raise corrupt("the headers are in UTF-16, or their lines end in a bare CR")
     mail = mime.parse(data)
     headers = mail.headers
     if not any(_FIELD_NAME.fullmatch(name) for name in headers):
