@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.mm4 import fields, reading, writing
+from mmscodecs.operations import ReadReport
+from proxylets import read_reports
 from proxylets.addressing import normalise
 from proxylets.exchange import Caller, Exchange, MailEnvelope
 from proxylets.peer_settings import Peer
@@ -63,6 +65,10 @@ class Inbound:
         ):
             status = terms.UNREACHABLE
         relay = not self.mail.says("forward-to-originator-ua", "no")
+        if relay and not delivery:
+            said = ReadReport(self.mail.message_id, status)
+            await read_reports.record(self._services, token, recipient, said)
+            return await self._peering.respond(self._responses(fields.OK))
         event = Event(
             token, now, Ledger.peer_delivered if delivery else Ledger.read, (status, relay)
         )
@@ -151,12 +157,5 @@ def _without_domain(address: str) -> str:
 
 def vasp_addresses(settings: Settings) -> set[str]:
     """In lower case. `*` is among them if a VASP may send as anyone."""
-    written = (
-        address
-        for vasp in settings.vasps
-        for address in (
-            vasp.short_code or "".join(filter(str.isalnum, vasp.id))[:20],
-            *vasp.senders,
-        )
-    )
+    written = (address for vasp in settings.vasps for address in (vasp.address, *vasp.senders))
     return {(normalise(settings, address) or address).lower() for address in written}

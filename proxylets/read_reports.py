@@ -15,20 +15,24 @@ from store.terms import HANDSET, Interface
 
 
 async def report(services: Services, exchange: Exchange, request: ReadReport) -> Accepted:
-    reader, now = exchange.known_caller().address, services.clock.now()
+    reader = exchange.known_caller().address
     delivery = await services.store.deliveries.find_for(request.message_id, reader)
-    stored = delivery and await services.store.messages.describe(request.message_id)
-    if not delivery or not stored:
+    if not delivery:
         raise Refusal(Problem.NOT_FOUND, f"{reader} was sent no such message")
     exchange.notes.update(id=delivery.message_id, to=reader, status=request.status)
+    await record(services, delivery.token, reader, request)
+    return Accepted()
+
+
+async def record(services: Services, token: str, reader: str, said: ReadReport) -> None:
+    stored = await services.store.messages.describe(said.message_id)
     # MMS 1.0 has no read report PDU: its handsets expect an ordinary message.
-    as_message = stored.origin == HANDSET and stored.mms_version == V1_0
-    read = Event(delivery.token, now, Ledger.read, (request.status, not as_message))
-    if as_message and stored.message.read_report:
-        await _send_as_message(services, stored.message, reader, request.status, read)
+    as_message = stored and stored.origin == HANDSET and stored.mms_version == V1_0
+    read = Event(token, services.clock.now(), Ledger.read, (said.status, not as_message))
+    if stored and as_message and stored.message.read_report:
+        await _send_as_message(services, stored.message, reader, said.status, read)
     else:
         await services.store.deliveries.record(read)
-    return Accepted()
 
 
 async def _send_as_message(

@@ -159,6 +159,10 @@ class Vasp(Section):
         return vasp_route(self.id)
 
     @property
+    def address(self) -> str:
+        return self.short_code or "".join(filter(str.isalnum, self.id))[:20]
+
+    @property
     def dialect(self) -> Dialect:
         return Dialect(
             ("" if ":" in self.namespace else NAMESPACE_BASE) + self.namespace, self.version

@@ -51,8 +51,7 @@ class VasFilter(Proxylet):
         return address if granted else self._own_address(vasp)
 
     def _own_address(self, vasp: Vasp) -> str:
-        written = vasp.short_code or "".join(filter(str.isalnum, vasp.id))[:20]
-        return self._normalise(written) or written
+        return self._normalise(vasp.address) or vasp.address
 
 
 def _with_lists_expanded(submit: Submit, vasp: Vasp) -> Submit:

@@ -6,7 +6,8 @@ from store import charging, terms
 from store.charging import Charge
 from store.clock import Clock
 from store.database import Database, Row, Transaction
-from store.deliveries import Deliveries
+from store.deliveries import Deliveries, Event
+from store.ledger import Ledger
 from store.messages import WAITING_TOKENS
 from store.terms import Timing
 
@@ -20,6 +21,19 @@ _REPORTING = f"""
     WHERE d.message_id = ANY($1) AND (d.settled_at > $2 OR d.read_at > $2)
     UNION SELECT m.id FROM deliveries d JOIN messages m ON m.id = d.message_id
     WHERE d.message_id = ANY($1) AND d.state = '{terms.HANDED_OVER}' AND m.expires_at > $2"""
+
+_PUT_OFF = "UPDATE messages SET review_at = $2 WHERE id = ANY($1)"
+# A peer that took a message may never report on it, and the sender must not wait for ever.
+_PEER_PATIENCE = 86_400.0
+_OWED_A_REPORT = (
+    f"d.message_id = m.id AND d.state = '{terms.HANDED_OVER}' AND m.delivery_report = 1"
+)
+_AWAIT_PEERS = f"""
+    UPDATE messages AS m SET review_at = expires_at + $2
+    WHERE id = ANY($1) AND EXISTS (SELECT 1 FROM deliveries d WHERE {_OWED_A_REPORT})"""
+_UNREPORTED = f"""
+    SELECT d.token, m.id FROM messages m JOIN deliveries d ON {_OWED_A_REPORT}
+    WHERE m.id = ANY($1) AND m.expires_at <= $2"""
 
 
 class Sweeper:
@@ -75,15 +89,24 @@ class Sweeper:
             ids,
             now + self._timing.keep_records,
         )
-        deleted = [Charge(now, "OMD", row[0], row[1], row[2], size=row[3]) for row in rows]
+        await transaction.run(_AWAIT_PEERS, ids, _PEER_PATIENCE)
+        deleted = [
+            Charge(now, "RMD" if terms.is_peer(origin) else "OMD", id_, origin, sender, size=size)
+            for id_, origin, sender, size, *_ in rows
+        ]
         await charging.write(transaction, deleted)
 
     async def _forget(self, transaction: Transaction, ids: list[str]) -> None:
         now = self._clock.now()
+        if silent := await transaction.run(_UNREPORTED, ids, now - _PEER_PATIENCE):
+            outcome = (Ledger.conclude, (terms.INDETERMINATE,))
+            await self._deliveries.apply(transaction, [Event(t, now, *outcome) for t, _ in silent])
+            concluded = sorted({message_id for _, message_id in silent})
+            await transaction.run(_PUT_OFF, concluded, now + self._timing.keep_records)
+            ids = sorted({*ids} - {*concluded})
         rows = await transaction.run(_REPORTING, ids, now - terms.REPORT_LIFE)
         if reporting := {message_id for (message_id,) in rows}:
-            sql = "UPDATE messages SET review_at = $2 WHERE id = ANY($1)"
-            await transaction.run(sql, sorted(reporting), now + _LOOK_AGAIN)
+            await transaction.run(_PUT_OFF, sorted(reporting), now + _LOOK_AGAIN)
             ids = [message_id for message_id in ids if message_id not in reporting]
         await transaction.run(
             "DELETE FROM jobs WHERE token IN"

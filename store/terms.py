@@ -34,6 +34,8 @@ EXPIRED, CANCELLED, UNREACHABLE = "expired", "cancelled", "unreachable"
 
 HANDED_OVER = "handed_over"
 """With another operator, whose delivery report gives the final state."""
+INDETERMINATE = "indeterminate"
+"""That report never came."""
 RECALLED = "recalled"
 """Retrieved, and then cancelled. To its sender it is reported as retrieved."""
 

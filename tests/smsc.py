@@ -8,7 +8,7 @@ BIND, SUBMIT, UNBIND, ENQUIRE, RESPONSE = 2, 4, 6, 0x15, 0x80000000
 
 
 def settings(port, **more):
-    login = {"system_id": "relay", "password": "secret"}
+    login = {"system_id": "relay", "password": "a long secret"}
     return {"type": "smpp", "url": None, "host": "127.0.0.1", "port": port, **login, **more}
 
 

@@ -9,8 +9,10 @@ import struct
 from typing import cast
 
 from smpplib import command_codes, consts, smpp
+from smpplib.command import Param
 
 from relay.delivery.link import LinkDown
+from relay.sections.push import LONGEST_PASSWORD
 from store.clock import Clock
 
 _HEADER = struct.Struct("!4I")  # length, command, status, sequence
@@ -120,5 +122,7 @@ class Session(asyncio.Protocol):
     def _write(self, command: str, sequence: int, status: int = 0, **fields: object) -> None:
         pdu = smpp.make_pdu(command, sequence=sequence, **fields)
         pdu.sequence, pdu.status = sequence, status  # its constructor drops both
+        if "password" in fields:  # the standard stops at 8 characters, but many SMSCs do not
+            pdu.params = pdu.params | {"password": Param(type=str, max=LONGEST_PASSWORD + 1)}
         if not self._transport.is_closing():
             self._transport.write(pdu.generate())

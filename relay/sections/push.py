@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, model_validator
 from proxylets.units import Address, Count, HttpUrl, Interval, Section
 
 Octet = Annotated[int, Field(ge=0, le=255)]
+LONGEST_PASSWORD = 64
 _SMPP_ONLY = (
     "host",
     "port",
@@ -74,7 +75,7 @@ class PushSettings(Section):
         # The PDU library would cut a longer value short without a word.
         for key, value, longest in (
             ("system_id", self.system_id, 15),
-            ("password", self.password.get_secret_value(), 8),
+            ("password", self.password.get_secret_value(), LONGEST_PASSWORD),
             ("system_type", self.system_type, 12),
             ("sender", self.sender, 20),
         ):

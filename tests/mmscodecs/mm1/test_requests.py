@@ -45,7 +45,7 @@ def test_acknowledgements_and_read_reports():
         (b"\x8c\x80" + HEAD + BODY, Problem.BAD_ADDRESS),
         (b"\x8c\x80" + HEAD + b"\x971\0\x9c\x80" + BODY, Problem.DENIED),
         (b"\x8c\x80\x98T\0\x8d\xa0\x971\0" + BODY, Problem.UNSUPPORTED),
-        (b"\x8c\x8b" + HEAD, Problem.UNSUPPORTED),
+        (b"\x8c\x94" + HEAD, Problem.UNSUPPORTED),
         (b"\x8c\xf0" + HEAD, Problem.UNSUPPORTED),
     ],
 )

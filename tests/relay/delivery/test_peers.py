@@ -154,3 +154,28 @@ async def test_two_operators_exchange_a_group_message_while_one_is_killed(tmp_pa
     charges += Counter(record for (record,) in rows("SELECT record FROM charges"))
     each = ("O4FRq", "O4FRs", "O4D", "O4R", "R4DRq", "R4DRs", "R4RRq", "R4RRs")
     assert [charges[record] for record in ("R4F", *each)] == [1] + [2] * len(each)
+
+
+async def test_a_peer_that_never_reports_ends_in_an_indeterminate_report(pair):
+    relay, operator = pair
+    await send(relay)
+    await operator.answer(await operator.take())
+    await relay.later(3 * 86_400)
+    assert relay.net.pushes[ALICE].empty()
+    await relay.later(86_400)
+    assert (await relay.push(ALICE))["status"] == "indeterminate"
+    await relay.later(31 * 86_400)
+    assert await relay.rows("SELECT 1 FROM messages") == []
+
+
+async def test_a_read_report_reaches_an_mms_1_0_sender_as_a_message(pair):
+    relay, operator = pair
+    sent = await relay.phone(ALICE, version=0x90).send([XENA], HELLO, read_report=True)
+    await operator.answer(await operator.take())
+    for _ in range(2):
+        await operator.send(
+            mm4("MM4_read_reply_report.REQ", sent.headers["message-id"], Read_Status="Read")
+        )
+        assert (await operator.take())["X-Mms-Request-Status-Code"] == "Ok"
+    assert (await relay.receive(ALICE)).headers["message-class"] == "auto"
+    assert len(await relay.rows("SELECT 1 FROM messages")) == 2

@@ -158,7 +158,7 @@ async def test_a_broadcast_waits_on_disk_while_the_smsc_is_down(tmp_path):
     [
         ({"host": ""}, "needs a host"),
         ({"host": "smsc:2775"}, "the port in port"),
-        ({"password": "ninechars"}, "password of at most 8"),
+        ({"password": "x" * 65}, "password of at most 64"),
         ({"sender": "Zoë"}, "ASCII"),
         ({"url": "http://127.0.0.1/"}, "url has no use"),
         ({"type": "outbox"}, "host has no use"),
