@@ -46,6 +46,10 @@ class Adapter:
         timeout: float = 20.0,
         max_pixels: int = 100_000_000,
         on_conversion: Callable[[], None] = lambda: None,
+        media_workers: int = 1,
+        media_timeout: float = 120.0,
+        ffmpeg: str = "auto",
+        link: str = "",
     ) -> None:
         self._max_pixels = max_pixels
         self._on_conversion = on_conversion
@@ -63,6 +67,10 @@ class Adapter:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await self._pool.close()  # any worker that fell idle meanwhile
+
+    def is_slow(self, parts: Sequence[Part]) -> bool:
+        """Whether fitting these may take seconds."""
+        return any(part.content_type.startswith(("audio/", "video/")) for part in parts)
 
     def check(self, parts: Sequence[Part]) -> None:
         """Refuse an image that claims too many pixels, whatever its label."""

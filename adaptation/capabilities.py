@@ -21,18 +21,24 @@ class Capabilities:
     """Canonical names, or wildcards such as `audio/*`."""
     mms_version: int | None = None
     """The highest that the profile lists, as its byte on the wire."""
+    refused: frozenset[str] = frozenset()
+    """Types or wildcards that the operator rules out, whatever `types` says."""
 
     @cached_property
     def key(self) -> str:
         sides = (self.max_long_side, self.max_short_side)
-        values = (self.max_size, sides, sorted(self.types), self.mms_version)
+        values = (self.max_size, sides, sorted(self.types), self.mms_version, sorted(self.refused))
         return sha256(repr(values).encode()).hexdigest()[:16]
 
     def accepts(self, content_type: str) -> bool:
         name = canonical(content_type)
-        if name in self.types or name in (PLAIN_TEXT, SMIL):
-            return True
         family = name.partition("/")[0]
+        if name in (PLAIN_TEXT, SMIL):
+            return True
+        if name in self.refused or f"{family}/*" in self.refused:
+            return False
+        if name in self.types:
+            return True
         if family == "image" and name not in _IMAGES_MEANT_BY_WILDCARD:
             return False
         return f"{family}/*" in self.types or "*/*" in self.types

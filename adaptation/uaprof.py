@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from lxml import etree
 
-from adaptation.capabilities import Capabilities
+from adaptation.capabilities import CONTENT_CLASSES, Capabilities
 from adaptation.media_types import canonical
 from mmscodecs import text
 from mmscodecs.mm1.fields import V1_0
@@ -22,21 +22,43 @@ _RESOLUTION = re.compile(r"([1-9]\d{1,4})\s*[x*×]\s*([1-9]\d{1,4})")
 _TYPE = re.compile(r"(?<![^\s,])[\w*.+-]{1,20}/[\w*.+-]{1,80}")
 _VERSION = re.compile(r"(?<![\d.])1\.([0-3])(?!\d)")
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
+_CLASSES = {  # the poorest first
+    "tx": "text",
+    "ib": "image-basic",
+    "ir": "image-rich",
+    "cb": "content-basic",
+    "vb": "video-basic",
+    "vr": "video-rich",
+    "mp": "megapixel",
+    "cr": "content-rich",
+}
 _FIRST_MARKUP = re.compile(r"<(?:!DOCTYPE|[A-Za-z])")
 
 
+def wap1_prefix(headers: Mapping[str, str]) -> str:
+    """What a WAP 1 gateway puts before the names of the profile headers."""
+    namespace = _WAP1_NAMESPACE.search(headers.get("opt", ""))
+    return f"{namespace[1]}-" if namespace else ""
+
+
+def profile_header(headers: Mapping[str, str]) -> str:
+    """`headers` must ignore case."""
+    usual = headers.get("x-wap-profile") or headers.get("profile")
+    return usual or headers.get(f"{wap1_prefix(headers)}profile", "")
+
+
 def profile_url(headers: Mapping[str, str]) -> str:
-    """The first URL in the request's profile header, or "". `headers` must ignore case."""
-    value = headers.get("x-wap-profile") or headers.get("profile")
-    if not value and (namespace := _WAP1_NAMESPACE.search(headers.get("opt", ""))):
-        value = headers.get(f"{namespace[1]}-profile")
-    found = _URL.search(value) if value else None
+    """The first URL in the request's profile header, or ""."""
+    found = _URL.search(profile_header(headers))
     return found[0] if found and len(found[0]) <= _LONGEST_URL else ""
 
 
-def parse(data: bytes, default: Capabilities) -> Capabilities:
-    """Each property that is missing or unreadable comes from `default`."""
+def parse(data: bytes, default: Capabilities, *, is_diff: bool = False) -> Capabilities:
+    """A missing or unreadable property comes from the richest class listed, or else `default`."""
     values = _properties(data)
+    listed = [name for code, name in _CLASSES.items() if code in values["mmscontentclass"]]
+    if listed and not is_diff:
+        default = CONTENT_CLASSES[listed[-1]]
     sides = _sides(values["mmsmaximageresolution"])
     long_side, short_side = sides or (default.max_long_side, default.max_short_side)
     types = [name for value in values["mmsccppaccept"] for name in _TYPE.findall(value)]

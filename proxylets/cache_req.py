@@ -23,8 +23,7 @@ class CacheRequest(Proxylet):
         if services.cache.selects(retrieval.delivery):
             retrieval.selected = True
             if copy := await self._find_copy(exchange, retrieval):
-                version = services.settings.messages.version
-                exchange.response = retrieve_conf(retrieval, copy, version)
+                exchange.response = retrieve_conf(services, retrieval, copy)
                 result, verdict = "hit", FINISH
             elif retrieval.original:
                 exchange.reply = retrieval.original

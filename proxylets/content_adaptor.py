@@ -1,46 +1,88 @@
-"""Fits a retrieved message to the handset."""
+"""Fits a retrieved message to the handset, and starts slow conversions at submission."""
 
+import asyncio
+from functools import partial
 from time import perf_counter
 
+from adaptation.adapter import Adapted
 from adaptation.capabilities import Capabilities
-from adaptation.uaprof import profile_url
-from mmscodecs.message import Message
+from adaptation.recognition import Clues
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.message import Message, Part
+from mmscodecs.operations import Accepted, Replace
 from mmscodecs.text import one_line
 from proxylets.exchange import Exchange, Retrieval
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.units import Interval, Section
+from store.deliveries import Delivery
 from store.handsets import Model
 
-_LONGEST = 500
+_MOST_EARLY_MODELS = 20
 
 
 class ContentAdaptor(Proxylet):
+    class Options(Section):
+        wait: Interval = 45
+        """How long a GET waits for a sound or a video, before it is told to try again."""
+
     async def on_response(self, exchange: Exchange) -> Verdict:
-        message, retrieval = exchange.reply, exchange.retrieval
-        if not isinstance(message, Message) or retrieval is None:
-            return PROCEED
-        adapter, handset = self.services.adapter, await self.handset(exchange, retrieval)
-        started = perf_counter()
+        reply, retrieval = exchange.reply, exchange.retrieval
+        if isinstance(reply, Message) and retrieval:
+            await self._fit(exchange, reply, retrieval)
+        elif isinstance(reply, Accepted) and self.services.adapter.is_slow(_new_parts(exchange)):
+            self.services.background.add(partial(self._convert_early, reply.message_id))
+        return PROCEED
+
+    async def _fit(self, exchange: Exchange, message: Message, retrieval: Retrieval) -> None:
+        handset, started = await self.handset(exchange, retrieval), perf_counter()
+        slow = self.services.adapter.is_slow(message.parts)
+        # A slow result is kept whatever the rules say, for the handset that has to come back.
+        work = self._adapt(message, handset, retrieval.delivery, slow or retrieval.selected)
+        try:
+            plan, adapted = await (asyncio.wait_for(work, self.options.wait) if slow else work)
+        except TimeoutError:
+            raise Refusal(Problem.TEMPORARY, "the message is still being converted") from None
+        exchange.reply, retrieval.lasting = adapted
+        exchange.notes["plan"] = retrieval.plan = plan
+        retrieval.seconds = perf_counter() - started
+
+    async def _adapt(
+        self, message: Message, handset: Capabilities, delivery: Delivery, keep_parts: bool
+    ) -> tuple[str, Adapted]:
+        adapter = self.services.adapter
         survey = await adapter.survey(message)
         plan = adapter.plan(survey, handset)
-        parts = self.services.cache.parts(retrieval.delivery) if retrieval.selected else None
-        exchange.reply, retrieval.lasting = await adapter.apply(message, survey, plan, parts)
-        exchange.notes["plan"] = retrieval.plan = plan.key
-        retrieval.seconds = perf_counter() - started
-        return PROCEED
+        parts = self.services.cache.parts(delivery) if keep_parts else None
+        return plan.key, await adapter.apply(message, survey, plan, parts)
+
+    async def _convert_early(self, message_id: str) -> None:
+        store = self.services.store
+        models = await store.handsets.among(message_id, _MOST_EARLY_MODELS, heavy=True)
+        known = [(model, token) for model, token in models if model]
+        stored = await store.messages.load(message_id) if known else None
+        for model, token in known:
+            if stored and (delivery := await store.deliveries.find(token)):
+                handset = await self.services.recogniser.capabilities(Clues(*model))
+                await self._adapt(stored.message, handset, delivery, keep_parts=True)
 
     async def handset(self, exchange: Exchange, retrieval: Retrieval) -> Capabilities:
         """Settled once, so that a profile which arrives late cannot change it half way."""
         if retrieval.handset is None:
-            profiles, delivery = self.services.profiles, retrieval.delivery
-            url, user_agent = profile_url(exchange.headers), exchange.headers.get("User-Agent", "")
+            clues, delivery = Clues.of(exchange.headers), retrieval.delivery
             seen = (delivery.last_profile, delivery.last_user_agent)
-            if (url, user_agent) != seen and delivery.recipient:
-                model = Model(one_line(url)[:_LONGEST], one_line(user_agent)[:_LONGEST])
+            if clues[:2] != seen and delivery.recipient:
+                model = Model(one_line(clues.profile), one_line(clues.user_agent))
                 if model != seen:
                     self.services.store.handsets.seen(delivery.recipient, model)
-            retrieval.handset = profiles.known(url) or await profiles.capabilities(url)
+            retrieval.handset = await self.services.recogniser.capabilities(clues)
         return retrieval.handset
 
     async def plan_key(self, message: Message, handset: Capabilities) -> str:
         adapter = self.services.adapter
         return adapter.plan(await adapter.survey(message), handset).key
+
+
+def _new_parts(exchange: Exchange) -> tuple[Part, ...]:
+    if exchange.submission:
+        return exchange.submission.message.parts
+    return (exchange.request.parts or ()) if isinstance(exchange.request, Replace) else ()

@@ -1,11 +1,10 @@
 """The settings of the relay's SMTP listener and of its e-mail gateway."""
 
-from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from proxylets.units import HostPort, Interval, Network, Section
+from proxylets.units import HostPort, Interval, LocalPath, Network, Section
 
 DOMAIN = r"^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$"
 
@@ -24,9 +23,9 @@ class MailSettings(Section):
     """For each answer of the smarthost."""
     accept_mail_from: tuple[Network, ...] = ()
     """The networks that may send e-mail to subscribers."""
-    certificate: Path | None = None
+    certificate: LocalPath | None = None
     """A PEM file. With it, the listener offers STARTTLS, and takes a login only after that."""
-    key: Path | None = None
+    key: LocalPath | None = None
     """The certificate's private key, unless that file holds it too."""
 
     @model_validator(mode="after")

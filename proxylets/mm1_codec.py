@@ -8,8 +8,9 @@ from mmscodecs.message import Message
 from mmscodecs.mm1 import mmbox_replies, pdu, replies, requests
 from mmscodecs.operations import Accepted, Deleted, Listing, Notice, Request, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
+from proxylets import links
 from proxylets.exchange import BodyError, Exchange, Response, Retrieval
-from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
 from store.identifiers import token_in
 from store.terms import Interface
 
@@ -61,8 +62,7 @@ class Mm1Codec(Proxylet):
         reply, retrieval = exchange.reply, exchange.retrieval
         if isinstance(reply, Message) and retrieval:
             retrieval.copy = replies.shared_body(reply)
-            version = self.services.settings.messages.version
-            exchange.response = retrieve_conf(retrieval, retrieval.copy, version)
+            exchange.response = retrieve_conf(self.services, retrieval, retrieval.copy)
         elif isinstance(reply, Refusal):
             exchange.response = _refuse(exchange, reply)
         elif isinstance(reply, Listing):
@@ -73,9 +73,13 @@ class Mm1Codec(Proxylet):
         return PROCEED
 
 
-def retrieve_conf(retrieval: Retrieval, copy: bytes, version: int) -> Response:
+def retrieve_conf(services: Services, retrieval: Retrieval, copy: bytes) -> Response:
     """A few bytes for this recipient, and then the shared ones."""
     delivery, handset = retrieval.delivery, retrieval.handset
+    version = services.settings.messages.version
+    if delivery.recipient and links.ends_with_blank(copy, services.settings):
+        copy = links.with_token(copy, delivery.token)
+        services.store.deliveries.keep_until_expiry(delivery.message_id)
     if handset and handset.mms_version:
         version = min(version, handset.mms_version)
     to = delivery.recipient if delivery.named_alone else ""

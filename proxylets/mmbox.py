@@ -4,7 +4,6 @@ import asyncio
 import dataclasses
 from collections.abc import Sequence
 from hashlib import sha256
-from typing import Protocol, cast
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import (
@@ -31,11 +30,6 @@ from store.deliveries import Event
 from store.identifiers import new_message_id, token_in
 from store.intake import Submission
 from store.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
-
-
-class _Published(Protocol):
-    @property
-    def mms_url(self) -> str: ...
 
 
 class MmboxService:
@@ -155,7 +149,7 @@ class MmboxService:
         return None if self._box.quotas.messages else Refusal(Problem.DENIED, "there is no MMBox")
 
     def _location(self, token: str) -> str:
-        return f"{cast(_Published, self._services.settings).mms_url}/{token}"
+        return f"{self._services.settings.mms_url}/{token}"
 
 
 def _fingerprint(upload: MmboxUpload) -> str:

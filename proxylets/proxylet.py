@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import aiohttp
 
 from adaptation.adapter import Adapter
-from adaptation.profiles import Profiles
+from adaptation.recognition import Recogniser
 from proxylets.background import Background
 from proxylets.events import EventLog
 from proxylets.exchange import Exchange
@@ -41,7 +41,7 @@ class Services:
     clock: Clock
     store: Store
     cache: Cache
-    profiles: Profiles
+    recogniser: Recogniser
     adapter: Adapter
     metrics: Metrics
     events: EventLog

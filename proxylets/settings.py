@@ -12,13 +12,16 @@ from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
+from proxylets.links import LINK_PATH
 from proxylets.mail_settings import MailSettings
 from proxylets.peer_settings import Peer
 from proxylets.units import (
     LOOPBACK,
     NAME,
+    Address,
     Count,
     Duration,
+    HostPort,
     HttpUrl,
     Interval,
     Network,
@@ -27,6 +30,7 @@ from proxylets.units import (
     Size,
     suggest,
 )
+from proxylets.web_settings import WebSettings
 from store.terms import Timing, vasp_route
 
 DAY = 86_400
@@ -170,11 +174,16 @@ class Vasp(Section):
 
 
 class Settings(Section):
+    listen: HostPort = Address("127.0.0.1", 8080)
+    """MM1 and MM7."""
+    public_url: HttpUrl | None = None
+    """The base of content locations, as handsets reach it. By default, `listen`."""
     numbering: NumberingSettings = NumberingSettings()
     identity: IdentitySettings = IdentitySettings()
     limits: LimitSettings = LimitSettings()
     messages: MessageSettings = MessageSettings()
     mmbox: MmboxSettings = MmboxSettings()
+    web: WebSettings = WebSettings()
     vasps: tuple[Vasp, ...] = ()
     smtp: MailSettings | None = None
     peers: tuple[Peer, ...] = ()
@@ -208,6 +217,25 @@ class Settings(Section):
             if owner not in owners and "peers" in info.data:
                 raise ValueError(f"the owner of {number} is unknown; {suggest(owner, owners)}")
         return value
+
+    @property
+    def base_url(self) -> str:
+        return (self.public_url or local_url(self.listen)).rstrip("/")
+
+    @property
+    def mms_url(self) -> str:
+        """What handsets are given as the MMSC's address. Content locations are below it."""
+        return self.base_url + "/mms"
+
+    @property
+    def link_base(self) -> str:
+        """A recipient's token after this is the link to their message's web page."""
+        return (self.web.url or self.base_url).rstrip("/") + LINK_PATH
+
+
+def local_url(listen: Address) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen.host, listen.host)
+    return f"http://{Address(host, listen.port)}"
 
 
 def check_distinct(what: str, values: list[str]) -> None:

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from contextvars import ContextVar
 from difflib import get_close_matches
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+from pathlib import Path
 from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
@@ -110,6 +112,18 @@ def _prefix(value: str) -> str:
     return value
 
 
+CONFIG_FOLDER: ContextVar[Path] = ContextVar("CONFIG_FOLDER", default=Path())
+"""Where relative paths start, while a file is being read."""
+
+
+def local_path(path: Path) -> Path:
+    try:
+        return (CONFIG_FOLDER.get() / path.expanduser()).absolute()
+    except RuntimeError:
+        raise ValueError(f"{path.parts[0]} is no one's home") from None
+
+
+LocalPath = Annotated[Path, AfterValidator(local_path)]
 _TEXT = WithJsonSchema({"type": "string"})
 _QUANTITY = WithJsonSchema({"type": ["string", "number"]})
 Size = Annotated[int, Field(gt=0), BeforeValidator(parse_size), _QUANTITY]

@@ -5,20 +5,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from mmscodecs.mm1.fields import CONTENT_CLASSES
 from proxylets.registry import Entry, RequestChain, ResponseChain
 from proxylets.settings import Settings, check_distinct
 from proxylets.units import (
     Address,
     Count,
-    Duration,
     HostPort,
-    HttpUrl,
-    Interval,
-    Network,
+    LocalPath,
     Section,
-    choice,
 )
+from relay.sections.adaptation import AdaptationSettings, UaprofSettings
 from relay.sections.cache import CacheSettings
 from relay.sections.push import PushSettings
 from relay.sections.smtp import SmtpSettings
@@ -34,22 +30,6 @@ class SubscriberSettings(Section):
     """What becomes of a local number that is not in the directory."""
 
 
-class UaprofSettings(Section):
-    allow_networks: tuple[Network, ...] = ()
-    """Non-public addresses from which profiles may be fetched."""
-    default_class: Annotated[str, choice(CONTENT_CLASSES)] = "content-rich"
-    """The OMA content class of a handset with no usable profile."""
-    wait: Duration = 2
-    """How long a retrieval waits for a profile that is being fetched."""
-
-
-class AdaptationSettings(Section):
-    workers: Count = 1
-    """Converter processes."""
-    timeout: Interval = 20
-    """For one image."""
-
-
 class ContextSettings(Section):
     paths: tuple[Annotated[str, Field(pattern="^/")], ...] = ("/",)
     """The longest matching prefix picks the context."""
@@ -60,11 +40,7 @@ class ContextSettings(Section):
 
 
 class Config(Settings):
-    listen: HostPort = Address("127.0.0.1", 8080)
-    """MM1 and MM7."""
-    public_url: HttpUrl | None = None
-    """The base of content locations, as handsets reach it. By default, `listen`."""
-    data_dir: Path = Path("data")
+    data_dir: LocalPath = Path("data")
     workers: Count = 1
     """Processes that share the port."""
     store: StoreSettings = StoreSettings()
@@ -88,17 +64,3 @@ class Config(Settings):
     def ports(self) -> list[Address]:
         smtp = [self.smtp.listen] if self.smtp and self.smtp.listen else []
         return [self.listen, self.admin.listen, *smtp]
-
-    @property
-    def base_url(self) -> str:
-        return (self.public_url or local_url(self.listen)).rstrip("/")
-
-    @property
-    def mms_url(self) -> str:
-        """What handsets are given as the MMSC's address. Content locations are below it."""
-        return self.base_url + "/mms"
-
-
-def local_url(listen: Address) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen.host, listen.host)
-    return f"http://{Address(host, listen.port)}"

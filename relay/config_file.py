@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mmscodecs import text
-from proxylets.units import suggest
+from proxylets.units import CONFIG_FOLDER, suggest
 from relay.config import Config
 
 Place = tuple[str | int, ...]
@@ -36,25 +36,20 @@ class ConfigError(Exception):
 def load(path: Path | None, copy: Path | None = None) -> Config:
     """With `copy`, that file is read as though it were at `path`."""
     if path is None:
-        return Config(data_dir=Path("data").absolute())
+        return Config()
     try:
         data = (copy or path).read_bytes()
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
     reader = _Reader(path)
+    previous = CONFIG_FOLDER.set(path.parent)
     try:
-        config = Config.model_validate(
-            reader.read(text.decode(data, "utf-16" if b"\0" in data[:2] else ""))
-        )
+        source = text.decode(data, "utf-16" if b"\0" in data[:2] else "")
+        return Config.model_validate(reader.read(source))
     except ValidationError as error:
         raise reader.explain(error.errors(include_url=False)) from None
-    try:
-        data_dir = path.parent / config.data_dir.expanduser()
-    except RuntimeError:
-        raise ConfigError(
-            f"{path}: data_dir: {config.data_dir.parts[0]} is no one's home"
-        ) from None
-    return config.model_copy(update={"data_dir": data_dir.absolute()})
+    finally:
+        CONFIG_FOLDER.reset(previous)
 
 
 class _Reader:

@@ -14,9 +14,6 @@ from typing import Any, TextIO
 import aiohttp
 from aiohttp import web
 
-from adaptation.adapter import Adapter
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.profiles import Profiles
 from proxylets import registry
 from proxylets.background import Background
 from proxylets.chain import Chains
@@ -26,6 +23,7 @@ from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
 from proxylets.routing import Router
 from relay import admin
+from relay.adapting import open_adapter, open_recogniser
 from relay.agent import Agent, protocol_log
 from relay.caching import open_cache
 from relay.config import Config
@@ -125,23 +123,8 @@ async def _services(
     metrics = Metrics()
     store = await stack.enter_async_context(open_store(config, clock))
     cache = await stack.enter_async_context(open_cache(config.cache, clock, metrics))
-    profiles = Profiles(
-        config.data_dir / "profiles",
-        CONTENT_CLASSES[config.uaprof.default_class],
-        allow_networks=config.uaprof.allow_networks,
-        size_limit=config.limits.profile_size,
-        wait=config.uaprof.wait,
-        now=clock.now,
-    )
-    stack.push_async_callback(profiles.close)
-    adapter = Adapter(
-        workers=config.adaptation.workers,
-        timeout=config.adaptation.timeout,
-        max_pixels=config.limits.image_pixels,
-        on_conversion=metrics.adaptations.add,
-    )
-    stack.push_async_callback(adapter.close)
-    await adapter.start()
+    recogniser = await open_recogniser(stack, config, clock)
+    adapter = await open_adapter(stack, config, metrics.adaptations.add)
     background = Background()
     stack.push_async_callback(background.close)
     http = await stack.enter_async_context(
@@ -149,7 +132,7 @@ async def _services(
     )
     router = Router(config, http, clock)
     return Services(
-        config, clock, store, cache, profiles, adapter, metrics, events, background, http, router
+        config, clock, store, cache, recogniser, adapter, metrics, events, background, http, router
     )
 
 

@@ -2,7 +2,18 @@
 
 import typer
 
-from relay.cli import cache_server, charging, inspect, lab, phone, serve, store, subscribers, vas
+from relay.cli import (
+    adapt,
+    cache_server,
+    charging,
+    inspect,
+    lab,
+    phone,
+    serve,
+    store,
+    subscribers,
+    vas,
+)
 
 app = typer.Typer(
     help="An MMS relay (MMSC).",
@@ -12,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(serve.serve)
 app.command()(cache_server.cache_server)
+app.command()(adapt.adapt)
 app.command()(inspect.inspect)
 app.command()(lab.demo)
 app.command()(lab.bench)

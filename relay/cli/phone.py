@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -217,19 +216,13 @@ def _save(part: "Part", folder: Path) -> Path:
     import mimetypes
 
     from mmscodecs.message import SMIL
-    from relay.clients.compose import safe_names
+    from relay.cli.saving import save
 
     wanted = part.name or part.location or part.content_id
     if "." not in wanted:
         usual = mimetypes.guess_extension(part.content_type) or ""
         wanted += ".smil" if part.content_type == SMIL else usual
-    folder.mkdir(parents=True, exist_ok=True)
-    names = safe_names(wanted)
-    while True:
-        path = folder / next(names)
-        with suppress(FileExistsError), path.open("xb") as file:
-            file.write(part.data)
-            return path
+    return save(folder, wanted, part.data)
 
 
 def _failures() -> tuple[type[Exception], ...]:

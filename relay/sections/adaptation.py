@@ -1,0 +1,58 @@
+"""The `uaprof` and `adaptation` sections."""
+
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+from adaptation.capabilities import CONTENT_CLASSES
+from adaptation.recognition import Override
+from proxylets.units import Count, Duration, Interval, LocalPath, Network, Section, Size, choice
+
+_ContentClass = Annotated[str, choice(CONTENT_CLASSES)]
+_MediaType = Annotated[str, StringConstraints(to_lower=True, pattern=r"^[\w.+-]+/([\w.+-]+|\*)$")]
+
+
+class OverrideSettings(Section):
+    profile: str = "*"
+    """A pattern for the UAProf URL, where `*` stands for any text."""
+    user_agent: str = "*"
+    content_class: _ContentClass | None = None
+    """Start from this class, whatever the profile says."""
+    max_size: Annotated[Size, Field(ge=4096)] | None = None
+    resolution: str | None = Field(default=None, pattern=r"^[1-9][0-9]{1,4}x[1-9][0-9]{1,4}$")
+    accept: tuple[_MediaType, ...] = ()
+    refuse: tuple[_MediaType, ...] = ()
+
+    @property
+    def override(self) -> Override:
+        width, _, height = (self.resolution or "").partition("x")
+        return Override(
+            *(self.profile, self.user_agent, CONTENT_CLASSES.get(self.content_class or "")),
+            *(self.max_size, (int(width), int(height)) if width else None),
+            *(self.accept, self.refuse),
+        )
+
+
+class UaprofSettings(Section):
+    allow_networks: tuple[Network, ...] = ()
+    """Non-public addresses from which profiles may be fetched."""
+    default_class: _ContentClass = "content-rich"
+    """The OMA content class of a handset that is not recognised."""
+    wait: Duration = 2
+    """How long a retrieval waits for a profile that is being fetched."""
+    folder: LocalPath | None = None
+    """Profiles that are used instead of fetching them."""
+    overrides: tuple[OverrideSettings, ...] = ()
+
+
+class AdaptationSettings(Section):
+    workers: Count = 1
+    """Processes that convert images."""
+    timeout: Interval = 20
+    """For one image."""
+    media_workers: Count = 1
+    """How many ffmpeg processes may run at once."""
+    media_timeout: Interval = 120
+    """For one sound or video."""
+    ffmpeg: str = "auto"
+    """`auto`, `none`, or the program's path."""
