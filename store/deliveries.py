@@ -2,16 +2,18 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from store import terms
 from store.clock import Clock
 from store.database import Database, Transaction
-from store.ledger import Ledger
+from store.ledger import KEEP, Ledger
 from store.terms import HANDSET, Timing
 
 _ACKNOWLEDGEMENT_LINGER = 0.005
 _RECORD_LINGER = 0.02
+_KEPT_REMEMBERED = 1024
 
 
 class Delivery(NamedTuple):
@@ -64,6 +66,7 @@ class Deliveries:
         self._database = database
         self._clock = clock
         self._timing = timing
+        self._keep_once = lru_cache(_KEPT_REMEMBERED)(self._keep_behind)
 
     async def find(self, token: str) -> Delivery | None:
         row = await self._database.look_up(_BY_TOKEN, token)
@@ -80,6 +83,21 @@ class Deliveries:
         notified once more.
         """
         self.note(Event(token, self._clock.now(), Ledger.retrieved))
+
+    def viewed(self, token: str) -> None:
+        """Note that the web page was seen, which counts as the retrieval."""
+        self.note(Event(token, self._clock.now(), Ledger.viewed))
+
+    def keep_until_expiry(self, message_id: str) -> None:
+        """Someone holds a link to the content, so the grace period must not end it."""
+        self._keep_once(message_id)
+
+    def _keep_behind(self, message_id: str) -> None:
+        self._database.write_behind(self._keep, message_id, _RECORD_LINGER)
+
+    @staticmethod
+    async def _keep(transaction: Transaction, message_ids: list[str]) -> None:
+        await transaction.many(KEEP, [(message_id,) for message_id in sorted(message_ids)])
 
     def answered(
         self, token: str, status: str, report_allowed: bool, to_notification: bool

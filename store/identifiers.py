@@ -1,10 +1,13 @@
 """Message-IDs and tokens. Both start with the time, so that new rows share index pages."""
 
-import base64
 import os
 import re
+import string
 
-_ASCENDING = "-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz"
+# Letters and digits survive any SMSC's alphabet, and any phone's guess at where a link ends.
+_ASCENDING = string.digits + string.ascii_uppercase + string.ascii_lowercase
+_PAIRS = [first + second for first in _ASCENDING for second in _ASCENDING]
+_TIME_BITS = 23  # what 20 characters hold beside the random bits
 _LOCATION = re.compile(r"/mms/([A-Za-z0-9_-]{20})")
 
 
@@ -14,9 +17,17 @@ def new_message_id(now: float) -> str:
 
 def new_tokens(now: float, count: int) -> list[str]:
     """Each has 96 random bits. They come sorted, which is the cheapest order to insert."""
-    prefix = "".join(_ASCENDING[int(now) >> shift & 63] for shift in (18, 12, 6, 0))
-    random = base64.urlsafe_b64encode(os.urandom(12 * count)).decode()
-    return sorted(prefix + random[at : at + 16] for at in range(0, 16 * count, 16))
+    time, random = int(now) % 2**_TIME_BITS << 96, os.urandom(12 * count)
+    starts = range(0, len(random), 12)
+    return sorted(_spell(time | int.from_bytes(random[at : at + 12])) for at in starts)
+
+
+def _spell(value: int) -> str:
+    token, base = "", len(_PAIRS)
+    for _ in range(10):
+        value, pair = divmod(value, base)
+        token = _PAIRS[pair] + token
+    return token
 
 
 def token_in(location: str) -> str:

@@ -27,6 +27,10 @@ class Entry:
     read_status: str | None
     read_at: float | None
     reports_sent: int
+    renotify_at: float | None
+    link_at: float | None
+    """When a silent recipient gets the web link. The notification's job carries that too."""
+    link_sent: int
     recipient: str
     route: str
     message_id: str
@@ -44,20 +48,24 @@ class Entry:
 _REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
 _SELECT = """
     SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
-        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent, d.recipient,
-        d.route, m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
+        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent,
+        d.renotify_at, d.link_at, d.link_sent, d.recipient, d.route,
+        m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
     FROM deliveries d JOIN messages m ON m.id = d.message_id
     WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _UPDATE = """
     UPDATE deliveries SET state = $2, notifications = $3, retrieved = $4, answered = $5,
         acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10,
-        reports_sent = $11
+        reports_sent = $11, renotify_at = $12, link_at = $13, link_sent = $14
     WHERE token = $1"""
 _COUNT_DOWN = """
     UPDATE messages SET waiting = waiting - $2,
         review_at = CASE WHEN $2 < 0 THEN expires_at
-            WHEN waiting = $2 AND review_at > $3 THEN $3 ELSE review_at END
+            WHEN waiting = $2 AND kept = 0 AND review_at > $3 THEN $3 ELSE review_at END
     WHERE id = $1"""
+KEEP = """
+    UPDATE messages SET kept = 1, review_at = expires_at
+    WHERE id = $1 AND kept = 0 AND has_content = 1"""
 ADD_JOB = "INSERT INTO jobs (token, kind, queue, due) VALUES ($1, $2, $3, $4)"
 MOVE_JOB = "UPDATE jobs SET due = $3, failures = $4, agent = NULL WHERE token = $1 AND kind = $2"
 _HURRY_JOB = """
@@ -74,6 +82,7 @@ class Ledger:
         self._timing = timing
         self._charges: list[Charge] = []
         self._settled: Counter[str] = Counter()
+        self._kept: set[str] = set()
         self._latest = 0.0
         self._jobs: dict[str, list[Row]] = {
             ADD_JOB: [],
@@ -93,11 +102,21 @@ class Ledger:
         # The report waits a little, because the acknowledgement may forbid it.
         self.settle(entry, at, terms.RETRIEVED, report_delay=self._timing.report_delay)
 
+    def viewed(self, entry: Entry, at: float) -> None:
+        self._kept.add(entry.message_id)
+        self.settle(entry, at, terms.RETRIEVED)  # no acknowledgement follows, so no report waits
+        self.retrieved(entry, at)
+
     def answered(
         self, entry: Entry, at: float, status: str, report_allowed: bool, to_notification: bool
     ) -> None:
         """The handset has sent m-notifyresp-ind or m-acknowledge-ind."""
         entry.report_allowed &= report_allowed
+        entry.link_at = None
+        unconfirmed = entry.retrieved and not entry.acknowledged
+        if unconfirmed and status in (terms.DEFERRED, terms.UNRECOGNISED):
+            # The kernel's buffer hid a failed download, and the handset will try again.
+            self._kept.add(entry.message_id)
         if to_notification and not entry.answered:
             entry.answered = 1
             self._charge(entry, at, "R1NRs", status)
@@ -144,7 +163,7 @@ class Ledger:
             due = at + report_delay if report_delay else self._due(entry, at)
             self._report(entry, DELIVERY_REPORT, due)
 
-    def sent(self, entry: Entry, at: float, kind: str) -> None:
+    def sent(self, entry: Entry, at: float, kind: str, link_after: float | None = None) -> None:
         """A job's destination has taken it."""
         route = entry.queue(kind)
         if terms.is_peer(route):  # the job has become a mail, which keeps its own account
@@ -155,11 +174,27 @@ class Ledger:
         elif route != HANDSET:
             self.settle(entry, at, terms.RETRIEVED)
         elif entry.state in (terms.PENDING, terms.NOTIFIED):
-            entry.state = terms.NOTIFIED
-            if delay := self._timing.renotify[entry.notifications - 1 : entry.notifications]:
-                self.postpone(entry, SEND, at + delay[0], failures=0)
-            else:
-                self.drop(entry, SEND)
+            if entry.state == terms.PENDING and link_after is not None and not entry.answered:
+                entry.link_at = at + link_after
+            delay = self._timing.renotify[entry.notifications - 1 : entry.notifications]
+            entry.renotify_at = at + delay[0] if delay else None
+            self._await_handset(entry)
+
+    def link_sent(self, entry: Entry, at: float, no_mms: bool) -> None:
+        self._kept.add(entry.message_id)
+        entry.link_at, entry.link_sent = None, 1
+        if no_mms:  # the text stands for the notification, and is not repeated
+            self.passed_on(entry, at, SEND)
+            entry.renotify_at = None
+        if entry.state in (terms.PENDING, terms.NOTIFIED):
+            self._await_handset(entry)
+
+    def _await_handset(self, entry: Entry) -> None:
+        entry.state = terms.NOTIFIED
+        if times := [due for due in (entry.renotify_at, entry.link_at) if due is not None]:
+            self.postpone(entry, SEND, min(times), failures=0)
+        else:
+            self.drop(entry, SEND)
 
     def passed_on(self, entry: Entry, at: float, kind: str) -> None:
         if kind == SEND:
@@ -223,6 +258,8 @@ class Ledger:
         await charging.write(self._transaction, self._charges)
         drop_at = self._latest + self._timing.grace
         await many(_COUNT_DOWN, [(*count, drop_at) for count in sorted(self._settled.items())])
+        if self._kept:
+            await many(KEEP, [(message_id,) for message_id in sorted(self._kept)])
 
     def _report(self, entry: Entry, kind: str, due: float) -> None:
         self._jobs[ADD_JOB].append((entry.token, kind, entry.origin, due))
@@ -242,4 +279,5 @@ def _changeable(e: Entry) -> Row:
     return (
         *(e.token, e.state, e.notifications, e.retrieved, e.answered, e.acknowledged),
         *(e.report_allowed, e.settled_at, e.read_status, e.read_at, e.reports_sent),
+        *(e.renotify_at, e.link_at, e.link_sent),
     )

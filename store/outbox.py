@@ -3,6 +3,9 @@
 from store.clock import Clock
 from store.database import Database, Row, Transaction
 
+TEXT_MARK = b"text:"
+"""Comes before the UTF-8 of a text SMS. No PDU starts so."""
+
 
 class Outbox:
     def __init__(self, database: Database, clock: Clock) -> None:

@@ -29,6 +29,10 @@ class Job(NamedTuple):
     expires_at: float
     mms_version: int
     headers: str
+    no_mms: int
+    """The subscriber to whom this would be pushed takes no WAP Push."""
+    link_due: int
+    """The web link is to be sent, and not the notification."""
 
     @property
     def transaction_id(self) -> str:
@@ -45,14 +49,19 @@ _CLAIMABLE = """(SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due 
 _DUE = f"""
     SELECT j.token, j.kind, j.due, j.failures, d.recipient,
         CASE d.state WHEN 'recalled' THEN 'retrieved' ELSE d.state END, d.settled_at, d.read_status,
-        d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers
+        d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers, coalesce(s.no_mms, 0),
+        CASE WHEN j.kind = '{terms.SEND}' AND d.link_sent = 0 AND (s.no_mms = 1 OR d.link_at <= $2)
+            THEN 1 ELSE 0 END
     FROM {_CLAIMABLE} j
         JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
+        LEFT JOIN subscribers s ON j.queue = '{terms.HANDSET}' AND s.number = CASE
+            WHEN j.kind IN ('{terms.SEND}', '{terms.RECALL}') THEN d.recipient ELSE m.sender END
     ORDER BY j.due"""
 _DUE_TO_PEER = f"""
     SELECT j.token, j.kind, j.due, j.failures, coalesce(d.recipient, ''), coalesce(d.state, ''),
         d.settled_at, d.read_status, d.read_at, coalesce(m.id, p.message_id), coalesce(m.size, 0),
-        coalesce(m.expires_at, p.expires_at), coalesce(m.mms_version, 0), coalesce(m.headers, '')
+        coalesce(m.expires_at, p.expires_at), coalesce(m.mms_version, 0), coalesce(m.headers, ''),
+        0, 0
     FROM {_CLAIMABLE} j
         LEFT JOIN deliveries d ON d.token = j.token LEFT JOIN messages m ON m.id = d.message_id
         LEFT JOIN peer_mails p ON p.id = j.token
@@ -117,8 +126,13 @@ class Queues:
             results.append(Claimed(jobs, math.inf if due is None else due))
         return results
 
-    def sent(self, job: Job) -> None:
-        self._deliveries.note(Event(job.token, self._clock.now(), Ledger.sent, (job.kind,)))
+    def sent(self, job: Job, link_after: float | None = None) -> None:
+        """A handset that stays silent gets the web link `link_after` its first notification."""
+        now = self._clock.now()
+        if job.link_due:
+            self._deliveries.note(Event(job.token, now, Ledger.link_sent, (bool(job.no_mms),)))
+        else:
+            self._deliveries.note(Event(job.token, now, Ledger.sent, (job.kind, link_after)))
 
     def postpone(self, job: Job, due: float, *, failed: bool) -> None:
         failures = job.failures + failed

@@ -31,17 +31,24 @@ class Subscribers:
         doubtful = states if self._admit_unknown else numbers
         return {n: reason for n in doubtful if (reason := self.objection(states.get(n)))}
 
-    async def set_state(self, numbers: Iterable[str], state: str) -> None:
+    async def set_state(self, numbers: Iterable[str], state: str, mms: bool | None = None) -> None:
+        """Without `mms`, each keeps the mark that they have."""
+
         async def save(transaction: Transaction) -> None:
             await transaction.many(
                 "INSERT INTO subscribers (number, state) VALUES ($1, $2)"
                 " ON CONFLICT (number) DO UPDATE SET state = $2",
                 rows,
             )
+            if mms is not None:
+                marks = [(number, int(not mms)) for number, _ in rows]
+                sql = "UPDATE subscribers SET no_mms = $2 WHERE number = $1"
+                await transaction.many(sql, marks)
 
         rows = [(number, state) for number in sorted(numbers)]
         await self._database.transact(save)
 
-    async def listing(self) -> list[tuple[str, str]]:
-        sql = "SELECT number, state FROM subscribers ORDER BY number"
-        return [(row[0], row[1]) for row in await self._database.read(sql, heavy=True)]
+    async def listing(self) -> list[tuple[str, str, bool]]:
+        """Each number, its state, and whether it takes MMS."""
+        sql = "SELECT number, state, no_mms FROM subscribers ORDER BY number"
+        return [(row[0], row[1], not row[2]) for row in await self._database.read(sql, heavy=True)]

@@ -12,9 +12,16 @@ Numbers = Annotated[list[str], typer.Argument(help="International or national fo
 
 
 @app.command()
-def add(numbers: Numbers, config: ConfigOption = None) -> None:
+def add(
+    numbers: Numbers,
+    mms: Annotated[
+        bool | None,
+        typer.Option("--mms/--no-mms", help="With no MMS, a phone gets a text with a web link."),
+    ] = None,
+    config: ConfigOption = None,
+) -> None:
     """Register numbers as active, or lift their bar."""
-    run(_set_state(numbers, "active", config))
+    run(_set_state(numbers, "active", config, mms))
 
 
 @app.command()
@@ -25,17 +32,19 @@ def bar(numbers: Numbers, config: ConfigOption = None) -> None:
 
 @app.command("list")
 def show(config: ConfigOption = None) -> None:
-    """Print each registered number and its state."""
+    """Print each registered number and its state, and `no-mms` where it is so marked."""
 
     async def listing() -> None:
         async with open_store(settings(config)) as store:
-            for number, state in await store.subscribers.listing():
-                print(number, state, sep="\t")
+            for number, state, mms in await store.subscribers.listing():
+                _show(number, state, mms)
 
     run(listing())
 
 
-async def _set_state(written: list[str], state: str, path: Path | None) -> None:
+async def _set_state(
+    written: list[str], state: str, path: Path | None, mms: bool | None = None
+) -> None:
     from mmscodecs.addresses import is_number
 
     config = settings(path)
@@ -43,6 +52,10 @@ async def _set_state(written: list[str], state: str, path: Path | None) -> None:
     if wrong := [repr(w) for w, n in zip(written, numbers, strict=True) if not is_number(n)]:
         fail(f"not a phone number: {', '.join(wrong)}; nothing was changed")
     async with open_store(config) as store:
-        await store.subscribers.set_state(numbers, state)
+        await store.subscribers.set_state(numbers, state, mms)
     for number in numbers:
-        print(number, state, sep="\t")
+        _show(number, state, mms)
+
+
+def _show(number: str, state: str, mms: bool | None) -> None:
+    print(f"{number}\t{state}" + ("\tno-mms" if mms is False else ""))

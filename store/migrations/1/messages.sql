@@ -12,6 +12,7 @@ CREATE TABLE messages (
     audience INTEGER NOT NULL,
     waiting INTEGER NOT NULL,
     has_content INTEGER NOT NULL,
+    kept INTEGER NOT NULL DEFAULT 0,
     accepted_at DOUBLE PRECISION NOT NULL,
     expires_at DOUBLE PRECISION NOT NULL,
     review_at DOUBLE PRECISION NOT NULL,
@@ -39,7 +40,10 @@ CREATE TABLE deliveries (
     reports_sent INTEGER NOT NULL DEFAULT 0,
     settled_at DOUBLE PRECISION,
     read_status TEXT,
-    read_at DOUBLE PRECISION
+    read_at DOUBLE PRECISION,
+    renotify_at DOUBLE PRECISION,
+    link_at DOUBLE PRECISION,
+    link_sent INTEGER NOT NULL DEFAULT 0
 ) /* WITHOUT ROWID */;
 CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
 

@@ -1,5 +1,8 @@
-CREATE TABLE subscribers (number TEXT COLLATE "C" PRIMARY KEY, state TEXT NOT NULL)
-    /* WITHOUT ROWID */;
+CREATE TABLE subscribers (
+    number TEXT COLLATE "C" PRIMARY KEY,
+    state TEXT NOT NULL,
+    no_mms INTEGER NOT NULL DEFAULT 0
+) /* WITHOUT ROWID */;
 
 CREATE TABLE handsets (
     number TEXT COLLATE "C" PRIMARY KEY,
