@@ -56,7 +56,7 @@ ppg-username = relay
 ppg-password = "p&ss word"
 allow-ip = 127.0.0.1
 """
-_SMS = re.compile(r"Got message \d+: <(\S+) (\S+) udh (\S+) data (\S+)>")
+_SMS = re.compile(r"Got message \d+: <(\S+) (\S+) (?:udh (\S+) )?(data|ucs-2|text) (.+)>")
 
 
 class Sms(NamedTuple):
@@ -76,14 +76,18 @@ class Kannel:
 
     def _sent(self):
         return [
-            Sms(sender, to, *(unquote_to_bytes(field.replace("+", " ")) for field in binary))
-            for sender, to, *binary in _SMS.findall(self._log.read_text(errors="replace"))
+            Sms(sender, to, _unescape(udh), data.encode() if form == "text" else _unescape(data))
+            for sender, to, udh, form, data in _SMS.findall(self._log.read_text(errors="replace"))
         ]
 
     async def sent(self, count):
         """Every SMS that has left Kannel, once there are that many."""
         await until(lambda: len(self._sent()) >= count)
         return self._sent()
+
+
+def _unescape(field):
+    return unquote_to_bytes(field.replace("+", " "))
 
 
 def _kill(process):

@@ -1,8 +1,14 @@
 """An SMSC on loopback that misbehaves on request."""
 
 import asyncio
+import json
 import struct
+import subprocess
 from contextlib import asynccontextmanager, closing, suppress
+from pathlib import Path
+
+from relay.lab.process import server_process
+from tests.peers import free_port, program
 
 BIND, SUBMIT, UNBIND, ENQUIRE, RESPONSE = 2, 4, 6, 0x15, 0x80000000
 
@@ -45,3 +51,20 @@ async def smsc(port=0, tls=None):
     with closing(await asyncio.start_server(peer.serve, "127.0.0.1", port, ssl=tls)) as server:
         peer.port = server.sockets[0].getsockname()[1]
         yield peer
+
+
+@asynccontextmanager
+async def net_smpp(folder):
+    """Net::SMPP as the SMSC: its port, and a function that lists the PDUs which it has read."""
+    perl, port, log = program("perl"), free_port(), folder / "smsc.log"
+    if subprocess.run([perl, "-MNet::SMPP", "-e1"], capture_output=True).returncode:
+        program("libnet-smpp-perl")
+
+    def seen(command=None):
+        lines = log.read_text().split("\n")[:-1]
+        pdus = [json.loads(line[4:]) for line in lines if line.startswith("PDU ")]
+        return [pdu for pdu in pdus if command in (None, pdu["cmd"])]
+
+    script = Path(__file__).parent / "relay" / "delivery" / "smsc.pl"
+    async with server_process([perl, str(script), str(port)], f"127.0.0.1:{port}", log):
+        yield port, seen

@@ -86,7 +86,7 @@ def fetch(
     config: ConfigOption = None,
     mmsc: Mmsc = "",
 ) -> None:
-    """Receive the messages and reports that wait for a number in the relay's outbox."""
+    """Receive the messages, reports and texts that wait for a number in the relay's outbox."""
     from relay.cli import display
 
     configured = settings(config)
@@ -145,6 +145,7 @@ async def _receive_waiting(phone: "Handset", outbox: "Outbox", folder: Path | No
     """Deal with every push. One that fails stays for the next time, and its cause is returned."""
     from mmscodecs.mm1 import pdu
     from relay.cli import display
+    from store.outbox import TEXT_MARK
 
     waiting = await outbox.waiting(phone.number)
     if not waiting:
@@ -152,6 +153,11 @@ async def _receive_waiting(phone: "Handset", outbox: "Outbox", folder: Path | No
     failures = []
     done = set()
     for sequence, data in waiting:
+        if data.startswith(TEXT_MARK):
+            display.line("Text message")
+            display.fields([("Text", data.removeprefix(TEXT_MARK).decode(errors="replace"))])
+            await outbox.remove(sequence)
+            continue
         try:
             push = pdu.decode(data)
             location = push.headers.get("content-location")

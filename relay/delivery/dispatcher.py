@@ -126,7 +126,7 @@ class Lane:
             self._record(job, "deferred", error)
         else:
             self._resume()
-            queues.sent(job)
+            queues.sent(job, self._services.settings.web.after)
             self._record(job, "sent")
 
     def _pause(self, reason: str) -> None:
@@ -148,6 +148,8 @@ class Lane:
     def _record(self, job: Job, outcome: str, error: Exception | None = None) -> None:
         route = self.link.route
         kind = "notify" if job.kind == terms.SEND and route == terms.HANDSET else job.kind
+        if job.link_due:
+            kind = "web_link"
         fields = {"link": route, "outcome": outcome, "id": job.message_id, "to": job.recipient}
         if error:
             fields["reason"] = str(error)

@@ -1,21 +1,25 @@
-"""Notifications and reports for this relay's own subscribers."""
+"""Notifications, reports and web links for this relay's own subscribers."""
 
 from abc import ABC, abstractmethod
 
 from mmscodecs.mm1 import replies
 from relay.config import Config
-from relay.delivery.link import Link, headers_of
+from relay.delivery.link import Link, Undeliverable, headers_of
 from store import terms
 from store.clock import Clock
-from store.outbox import Outbox
+from store.outbox import TEXT_MARK, Outbox
 from store.queues import Job
 
 
 class Gateway(ABC):
-    """Carries an MMS PDU to a number, by WAP Push."""
+    """Carries an MMS PDU to a number, by WAP Push, or a text with a link in it."""
 
     @abstractmethod
     async def push(self, number: str, pdu: bytes) -> None: ...
+
+    @abstractmethod
+    async def text(self, number: str, words: str, link: str) -> None:
+        """The words include the link."""
 
     async def close(self) -> None:  # noqa: B027 (the outbox holds nothing of its own)
         pass
@@ -28,17 +32,27 @@ class OutboxGateway(Gateway):
     async def push(self, number: str, pdu: bytes) -> None:
         await self._outbox.add(number, pdu)
 
+    async def text(self, number: str, words: str, link: str) -> None:
+        await self._outbox.add(number, TEXT_MARK + words.encode(errors="replace"))
+
 
 class HandsetLink(Link):
     def __init__(self, config: Config, clock: Clock, gateway: Gateway) -> None:
         super().__init__(terms.HANDSET, config.push.window)
         self._locations = config.mms_url + "/"
         self._version = config.messages.version
+        self._web, self._link_base = config.web, config.link_base
         self._clock = clock
         self._gateway = gateway
 
     async def send(self, job: Job) -> None:
         message = headers_of(job.headers)
+        if job.link_due:
+            link = self._link_base + job.token
+            words = self._web.wording(message.visible_sender, link)
+            return await self._gateway.text(job.recipient, words, link)
+        if job.no_mms:
+            raise Undeliverable("the subscriber has no MMS")
         if job.kind == terms.SEND:
             notification = replies.notification(
                 message,

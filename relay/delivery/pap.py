@@ -5,6 +5,7 @@ import secrets
 from lxml import etree
 from yarl import URL
 
+from mmscodecs.text import one_line
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
@@ -19,6 +20,12 @@ _CONTROL_HEADERS = b"Content-Type: application/xml"
 _CONTENT_HEADERS = (
     b"Content-Type: application/vnd.wap.mms-message\r\n"
     b"X-Wap-Application-Id: x-wap-application:mms.ua"
+)
+_INDICATION_HEADERS = (
+    b"Content-Type: text/vnd.wap.si\r\nX-Wap-Application-Id: x-wap-application:wml.ua"
+)
+_INDICATION_DOCTYPE = (
+    '<!DOCTYPE si PUBLIC "-//WAPFORUM//DTD SI 1.0//EN" "http://www.wapforum.org/DTD/si.dtd">'
 )
 _OVER_SMS = {
     "delivery-method": "unconfirmed",
@@ -50,10 +57,27 @@ class Pap(Gateway):
         await self._pace.turn(len(sms_of(pdu)))
         # A notification's expiry counts down between tries, but its transaction id stays.
         key = number, pdu.partition(b"\0")[0] if pdu.startswith(_NOTIFICATION) else pdu
+        await self._submit(key, number, _CONTENT_HEADERS, pdu)
+
+    async def text(self, number: str, words: str, link: str) -> None:
+        """PAP has no plain SMS, so this is a Service Indication."""
+        root = etree.Element("si")
+        label = one_line(words.replace(link, "")).strip()
+        etree.SubElement(root, "indication", href=link).text = label
+        document = etree.tostring(
+            root, encoding="UTF-8", xml_declaration=True, doctype=_INDICATION_DOCTYPE
+        )
+        await self._pace.turn(len(sms_of(words.encode())))
+        await self._submit((number, document), number, _INDICATION_HEADERS, document)
+
+    async def _submit(
+        self, key: tuple[str, bytes], number: str, headers: bytes, content: bytes
+    ) -> None:
         push_id = self._in_doubt.setdefault(key, f"{secrets.token_hex(12)}@mmsrelay")
         if len(self._in_doubt) > _MOST_IN_DOUBT:
             del self._in_doubt[next(iter(self._in_doubt))]
-        code, description = _result(await self._peer.post(*self._request(push_id, number, pdu)))
+        request = self._request(push_id, number, headers, content)
+        code, description = _result(await self._peer.post(*request))
         self._in_doubt.pop(key, None)
         if code // 1000 == 1 or code == _DUPLICATE:
             return
@@ -62,7 +86,9 @@ class Pap(Gateway):
             raise LinkDown(reason)
         raise (Undeliverable if code in _BAD_DESTINATION else TryLater)(reason)
 
-    def _request(self, push_id: str, number: str, pdu: bytes) -> tuple[dict[str, str], bytes]:
+    def _request(
+        self, push_id: str, number: str, headers: bytes, content: bytes
+    ) -> tuple[dict[str, str], bytes]:
         pap = etree.Element("pap")
         message = etree.SubElement(pap, "push-message", {"push-id": push_id})
         address = f"WAPPUSH={number}/TYPE=PLMN@{self._host}"
@@ -71,7 +97,7 @@ class Pap(Gateway):
         control = b'<?xml version="1.0"?>\n' + etree.tostring(pap, doctype=_DOCTYPE)
         boundary = secrets.token_hex(16)
         line = f"--{boundary}".encode()
-        parts = (line, _CONTROL_HEADERS, b"", control, line, _CONTENT_HEADERS, b"", pdu)
+        parts = (line, _CONTROL_HEADERS, b"", control, line, headers, b"", content)
         content_type = f'multipart/related; boundary={boundary}; type="application/xml"'
         return {"Content-Type": content_type}, b"\r\n".join((*parts, line + b"--", b""))
 

@@ -1,11 +1,15 @@
-"""WAP Push through Kannel's sendsms interface."""
+"""WAP Push and text through Kannel's sendsms interface."""
 
+from mmscodecs.sms import GSM, UCS2, split_text
+from mmscodecs.wappush import Sms
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import HttpPeer
 from relay.delivery.link import LinkDown, TryLater
 from relay.delivery.pace import Pace
 from relay.delivery.sms import sms_of
 from relay.sections.push import PushSettings
+
+_TEXT_CODINGS = {GSM: {"coding": "0"}, UCS2: {"coding": "2", "charset": "UTF-16BE"}}
 
 
 class Sendsms(Gateway):
@@ -18,13 +22,22 @@ class Sendsms(Gateway):
         }
         self._peer = HttpPeer(settings.url or "", settings.timeout)
         query = {name: value for name, value in given.items() if value}
-        self._target = self._peer.url.update_query(query | {"coding": "1"}).raw_path_qs
+        self._url = self._peer.url.update_query(query)
+        self._binary = self._url.update_query(coding="1").raw_path_qs
 
     async def push(self, number: str, pdu: bytes) -> None:
-        for udh, data in sms_of(pdu):
+        await self._send(self._binary, number, sms_of(pdu))
+
+    async def text(self, number: str, words: str, link: str) -> None:
+        coding, parts = split_text(words)
+        await self._send(self._url.update_query(_TEXT_CODINGS[coding]).raw_path_qs, number, parts)
+
+    async def _send(self, target: str, number: str, parts: list[Sms]) -> None:
+        for udh, data in parts:
             await self._pace.turn()
-            query = f"&to={_escape(number.encode())}&udh={_escape(udh)}&text={_escape(data)}"
-            answer = await self._peer.get(self._target + query)
+            header = f"&udh={_escape(udh)}" if udh else ""
+            query = f"&to={_escape(number.encode())}{header}&text={_escape(data)}"
+            answer = await self._peer.get(target + query)
             if answer.status == 400:
                 raise TryLater(str(answer))
             if answer.status >= 300:

@@ -1,4 +1,4 @@
-"""WAP Push straight to an SMSC, over SMPP 3.4."""
+"""WAP Push and text straight to an SMSC, over SMPP 3.4."""
 
 import asyncio
 import re
@@ -7,6 +7,8 @@ from contextlib import suppress
 
 from smpplib import consts
 
+from mmscodecs.sms import split_text
+from mmscodecs.wappush import Sms
 from proxylets.units import Address
 from relay.delivery.handsets import Gateway
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
@@ -53,17 +55,25 @@ class Smpp(Gateway):
             "source_addr_ton": ton if settings.source_ton is None else settings.source_ton,
             "source_addr_npi": npi if settings.source_npi is None else settings.source_npi,
             "source_addr": source,
-            "esm_class": _UDH_PRESENT,
-            "data_coding": settings.data_coding,
         }
 
     async def push(self, number: str, pdu: bytes) -> None:
+        for sms in sms_of(pdu):
+            await self._submit(number, sms, self._settings.data_coding)
+
+    async def text(self, number: str, words: str, link: str) -> None:
+        coding, parts = split_text(words)
+        for sms in parts:
+            await self._submit(number, sms, coding.scheme)
+
+    async def _submit(self, number: str, sms: Sms, data_coding: int) -> None:
         if not re.fullmatch(r"\+?[0-9]{1,20}", number):
             raise Undeliverable(f"an SMS cannot go to {number!r}")
-        for udh, data in sms_of(pdu):
-            await self._submit(number, udh + data)
-
-    async def _submit(self, number: str, sms: bytes) -> None:
+        content = {
+            "esm_class": _UDH_PRESENT if sms.udh else 0,
+            "data_coding": data_coding,
+            "short_message": sms.udh + sms.data,
+        }
         ton, npi, digits = _address(number)
         to = {"dest_addr_ton": ton, "dest_addr_npi": npi, "destination_addr": digits}
         # A throttled part is repeated here. Starting the push anew might never reach its last part.
@@ -71,7 +81,7 @@ class Smpp(Gateway):
             await self._bound()  # first, or the turns taken during a slow bind would go as a burst
             await self._pace.turn()
             session = await self._bound()
-            status = await session.request("submit_sm", short_message=sms, **self._fields, **to)
+            status = await session.request("submit_sm", **self._fields, **to, **content)
             if status == consts.SMPP_ESME_ROK:
                 return
             if status in (consts.SMPP_ESME_RTHROTTLED, consts.SMPP_ESME_RMSGQFUL):

@@ -14,14 +14,15 @@ from xml.sax.saxutils import escape
 import aiohttp
 from aiohttp import web
 
-from mmscodecs import wappush
+from mmscodecs import sms, wappush
 from mmscodecs.message import Limits, Part
 from mmscodecs.mm1 import pdu
 from mmscodecs.mm7 import envelope, writing
 from relay.clients.handset import Handset
 
-_CONCATENATION = 7
-"""Where a long push's reference, count and number start in its user data header."""
+_CONCATENATION = b"\0\3"
+"""Comes before a part's reference, count and number, which end its user data header."""
+_TEXT_CODINGS = {b"0": sms.GSM, b"2": sms.UCS2}
 
 
 def free_address() -> str:
@@ -42,6 +43,7 @@ class Network:
         self.admin_url = f"http://{free_address()}"
         self.profiles: dict[str, bytes] = {}
         self.pushes: defaultdict[str, asyncio.Queue[pdu.Pdu]] = defaultdict(asyncio.Queue)
+        self.texts: defaultdict[str, asyncio.Queue[str]] = defaultdict(asyncio.Queue)
         self.vasp_calls: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
         self._pieces: defaultdict[tuple[str, bytes], dict[int, bytes]] = defaultdict(dict)
 
@@ -100,7 +102,11 @@ class Network:
         if request.path == "/cgi-bin/sendsms":
             pairs = (pair.partition("=") for pair in request.rel_url.raw_query_string.split("&"))
             query = {name: unquote_to_bytes(value.replace("+", " ")) for name, _, value in pairs}
-            self.receive_sms(query["to"].decode(), query.get("udh", b""), query["text"])
+            received = query["to"].decode(), query.get("udh", b""), query["text"]
+            if coding := _TEXT_CODINGS.get(query.get("coding", b"")):
+                self.receive_text(*received, coding)
+            else:
+                self.receive_sms(*received)
             return web.Response(status=202, text="0: Accepted for delivery")
         if request.path == "/vasp":
             body = await request.content.read()
@@ -110,14 +116,22 @@ class Network:
         return web.Response(status=200 if profile else 404, body=profile)
 
     def receive_sms(self, to: str, udh: bytes, data: bytes) -> None:
-        if len(udh) > _CONCATENATION:
+        if whole := self._join(to, udh, data):
+            self.pushes[to].put_nowait(pdu.decode(wappush.unwrap(whole)))
+
+    def receive_text(self, to: str, udh: bytes, data: bytes, coding: sms.Coding) -> None:
+        if whole := self._join(to, udh, data):
+            self.texts[to].put_nowait(whole.decode(coding.charset))
+
+    def _join(self, to: str, udh: bytes, data: bytes) -> bytes | None:
+        if udh[-5:-3] == _CONCATENATION:
             key = (to, udh[:-1])
             pieces = self._pieces[key]
             pieces[udh[-1]] = data
             if len(pieces) < udh[-2]:
-                return
+                return None
             data = b"".join(piece for _, piece in sorted(self._pieces.pop(key).items()))
-        self.pushes[to].put_nowait(pdu.decode(wappush.unwrap(data)))
+        return data
 
 
 @asynccontextmanager

@@ -1,17 +1,12 @@
 """Our SMPP, as Net::SMPP and Wireshark read it."""
 
-import json
 import struct
-import subprocess
-from pathlib import Path
 
 import pytest
 
-from relay.lab.process import server_process
 from tests import tshark
-from tests.peers import free_port, program
 from tests.running import ALICE, BOB, HELLO, running, until
-from tests.smsc import ENQUIRE, RESPONSE, SUBMIT, UNBIND, settings
+from tests.smsc import ENQUIRE, RESPONSE, SUBMIT, UNBIND, net_smpp, settings
 
 
 @pytest.mark.parametrize(
@@ -27,19 +22,9 @@ from tests.smsc import ENQUIRE, RESPONSE, SUBMIT, UNBIND, settings
     ],
 )
 async def test_net_smpp_and_tshark_read_a_whole_session(tmp_path, more, bind, source, path):
-    perl, port, log = program("perl"), free_port(), tmp_path / "smsc.log"
-    if subprocess.run([perl, "-MNet::SMPP", "-e1"], capture_output=True).returncode:
-        program("libnet-smpp-perl")
-
-    def seen(command=None):
-        lines = log.read_text().split("\n")[:-1]
-        pdus = [json.loads(line[4:]) for line in lines if line.startswith("PDU ")]
-        return [pdu for pdu in pdus if command in (None, pdu["cmd"])]
-
-    command = [perl, str(Path(__file__).with_name("smsc.pl")), str(port)]
     base = f"http://127.0.0.1:8080{path}"
     async with (
-        server_process(command, f"127.0.0.1:{port}", log),
+        net_smpp(tmp_path) as (port, seen),
         running(tmp_path, push=settings(port, **more), public_url=base) as relay,
     ):
         await relay.phone(ALICE).send([BOB], HELLO)
