@@ -14,7 +14,7 @@ from store.postgres import Postgres
 from store.store import Store
 from tests.peers import free_port
 from tests.proxylets.posting import OK, post, send_req
-from tests.running import BOB, PATIENCE, running, until
+from tests.running import BOB, HELLO, PATIENCE, running, until
 from tests.store.filling import column, submit
 
 TEMPORARY_ERROR = 0xC0
@@ -142,7 +142,7 @@ async def test_a_relay_outlasts_an_outage(postgres, tmp_path, fault, repair):
             await asyncio.to_thread(getattr(postgres, repair))
         await until(lambda: "the store is back" in relay.log())
         assert await relay.charges() == ["O1S", "R1NRq", "R1Rt"]
-        assert (await post(relay, send_req()))["response-status"] == OK
+        assert (await post(relay, send_req(HELLO * 2)))["response-status"] == OK
         relay.clock.advance(1)
         await relay.receive(BOB)
         assert postgres.password not in relay.log()
