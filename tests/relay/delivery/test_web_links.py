@@ -17,7 +17,7 @@ WORDINGS = [
     ("http://mms-1.example", "From {sender}: {link}", GSM, 1),
     ("http://mms-1.example", "long " * 40 + "{link}", GSM, 2),
     ("http://a.example/_@", "{link}", UCS2, 1),
-    ("http://a.example/_@", "Сообщение от {sender}: {link}", UCS2, 2),
+    ("http://a.example/_@", "Вам пришло сообщение от {sender}: {link}", UCS2, 2),
 ]
 
 
