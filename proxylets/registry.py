@@ -19,6 +19,7 @@ from proxylets.mmserver import MmServer
 from proxylets.proxylet import Proxylet, Services
 from proxylets.units import Section, suggest
 from proxylets.vas_filter import VasFilter
+from proxylets.web_view import WebView
 
 BUILT_IN: dict[str, type[Proxylet]] = {
     "mm1_codec": Mm1Codec,
@@ -32,6 +33,7 @@ BUILT_IN: dict[str, type[Proxylet]] = {
     "mmserver": MmServer,
     "content_adaptor": ContentAdaptor,
     "cache_resp": CacheResponse,
+    "web_view": WebView,
 }
 
 

@@ -19,6 +19,7 @@ from proxylets.background import Background
 from proxylets.chain import Chains
 from proxylets.events import EventLog
 from proxylets.exchange import SMTP_PATH
+from proxylets.links import LINK_PATH
 from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
 from proxylets.routing import Router
@@ -137,7 +138,8 @@ async def _services(
 
 
 def _chains(config: Config, services: Services) -> Chains:
-    contexts = {}
+    # A configured context with this very path takes its place.
+    contexts = {LINK_PATH: registry.build(services, registry.Entry.chain("web_view"), ())}
     for settings in config.contexts.values():
         context = registry.build(services, settings.request, settings.response)
         contexts.update(dict.fromkeys(settings.paths, context))

@@ -1,0 +1,56 @@
+"""The HTML that a link opens, and the policy under which a browser shows it."""
+
+from base64 import b64encode
+from datetime import UTC, datetime
+from hashlib import sha256
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from proxylets.exchange import Response
+
+PRIVATE = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "X-Robots-Tag": "noindex, nofollow",
+}
+"""Headers for every response under a link."""
+
+_FOLDER = files("proxylets").joinpath("web")
+ICON = Response(200, "image/png", _FOLDER.joinpath("icon.png").read_bytes(), headers=PRIVATE)
+_STYLE, _SCRIPT = (_FOLDER.joinpath(name).read_text("utf-8") for name in ("style.css", "script.js"))
+
+
+def _only(source: str) -> str:
+    return f"'sha256-{b64encode(sha256(source.encode()).digest()).decode()}'"
+
+
+def _utc(at: float, pattern: str) -> str:
+    try:
+        return datetime.fromtimestamp(at, UTC).strftime(pattern) if at else ""
+    except (ValueError, OverflowError, OSError):  # a sender may claim any date
+        return ""
+
+
+_HEADERS = PRIVATE | {
+    "Content-Security-Policy": f"default-src 'none'; script-src {_only(_SCRIPT)}; "
+    f"style-src {_only(_STYLE)}; img-src 'self'; media-src 'self'; connect-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+}
+_JINJA = Environment(
+    loader=PackageLoader("proxylets", "web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    auto_reload=False,
+)
+_JINJA.filters["utc"] = _utc
+_JINJA.globals.update(style=Markup(_STYLE), script=Markup(_SCRIPT))
+_TEMPLATES = {name: _JINJA.get_template(f"{name}.html") for name in ("base", "message", "notice")}
+
+
+def page(status: int, template: str, **values: object) -> Response:
+    html = _TEMPLATES[template].render(values).encode(errors="replace")
+    return Response(status, "text/html; charset=utf-8", html, headers=_HEADERS)
