@@ -89,7 +89,7 @@ def _presented(message: Message) -> list[list[int]]:
     if body is None:
         return []
     numbers = {id(part): number for number, part in enumerate(message.parts)}
-    known = smil._by_reference([smil.Change(part, part, False) for part in message.parts])
+    known = smil._by_reference([smil.Change(part, part, ()) for part in message.parts])
     groups: dict[etree._Element, list[int]] = {}
     for element in body.iterdescendants(etree.Element):
         source = element.get("src", "").strip()
