@@ -1,5 +1,6 @@
 """An image's dimensions from its first bytes, in bounded time and without decoding it."""
 
+import re
 import struct
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ _MOST_EXIF_TAGS = 64
 _FRAME_MARKERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _APP1, _START_OF_SCAN = 0xE1, 0xDA
 _HEIF_HEAD = 64 * 1024
+_ANIMATION_HEAD = 2 * 1024 * 1024
+_GIF_TIMING = re.compile(rb"\x21\xf9\x04.{4}\0[\x21\x2c]", re.DOTALL)
 
 ORIENTATION_TAG = 0x0112
 SIDEWAYS = (5, 6, 7, 8)
@@ -51,6 +54,17 @@ def claimed_size(data: bytes) -> Size | None:
     except struct.error:
         return None
     return upright_size(data)
+
+
+def is_animated(data: bytes) -> bool:
+    """Whether a GIF, PNG or WebP looks to have several frames. The decoder has the last word."""
+    if data.startswith(b"GIF8"):
+        first = _GIF_TIMING.search(data, 0, _ANIMATION_HEAD)
+        return bool(first and _GIF_TIMING.search(data, first.end(), _ANIMATION_HEAD))
+    if data.startswith(b"\x89PNG"):
+        pixels = data.find(b"IDAT", 0, _ANIMATION_HEAD)
+        return data.find(b"\0\0\0\x08acTL", 0, max(0, pixels)) > 0
+    return data[8:16] == b"WEBPVP8X" and int.from_bytes(data[20:21]) & 0x02 != 0
 
 
 def _jpeg_size(data: bytes) -> Size | None:

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from math import sqrt
 
 from adaptation.capabilities import Capabilities
-from adaptation.image_headers import Size
+from adaptation.image_headers import Size, is_animated
 from adaptation.media_types import BMP, EXTENSIONS, GIF, JPEG, PNG, WBMP
 from adaptation.steps import ConvertImage, Excuse, Note, Step
 from adaptation.survey import Facts
@@ -16,7 +16,9 @@ _SIDES = (
     *(640, 720, 800, 960, 1024, 1152, 1280, 1440, 1600, 1920, 2048, 2560, 3264, 4096, 8192),
 )
 # Bytes a pixel of a photograph: more buys nothing that shows, and less is a smear.
-_AMPLE, _MEAGRE = 0.4, 0.03
+_AMPLE, _MEAGRE = 0.4, 0.02
+_AMPLE_LOSSLESS = {GIF: 1.4, PNG: 3.0}
+_LEAST_ANIMATION, _MOST_ANIMATION = 4 * 1024, 4 * 1024 * 1024
 _DRAWINGS = (PNG, GIF, WBMP, BMP)
 
 
@@ -37,21 +39,35 @@ def image_step(facts: Facts, phone: Capabilities, share: int | None = None) -> S
     if not reasons:
         return None
     fitted = _scaled(size, scale)
-    budget = _round_down(share or _ample_bytes(facts, fitted), _BUDGETS)
     shrinkage = sqrt(fitted.pixels / size.pixels)
-    target = _target(part.content_type, phone, lossless=len(part.data) * shrinkage <= budget)
+    room = share or _ample_bytes(facts, fitted, JPEG, shrinkage)
+    moving = (share is None or share >= _LEAST_ANIMATION) and is_animated(part.data)
+    moving = moving and phone.accepts(GIF)
+    lossless = len(part.data) * shrinkage <= _round_down(room, _BUDGETS)
+    target = GIF if moving else _target(part.content_type, phone, lossless=lossless)
     if target is None:
         return Note(Excuse.UNSUPPORTED, reason="the phone takes no image type that we write")
-    if share is not None:
+    room = share or _ample_bytes(facts, fitted, target, shrinkage)
+    if moving and share is None:
+        # As a GIF, a WebP or a PNG can take many times its own bytes.
+        growth = 2 if part.content_type == GIF else 20
+        room = min(room + len(part.data) * growth, _MOST_ANIMATION)
+    budget = _round_down(room, _BUDGETS)
+    if share is not None and target not in _DRAWINGS:
         fitted = _scaled(size, min(scale, sqrt(budget / _MEAGRE / size.pixels)))
     return ConvertImage(target, fitted, budget, reason="; ".join(reasons))
 
 
-def _ample_bytes(facts: Facts, size: Size) -> int:
+def _ample_bytes(facts: Facts, size: Size, target: str, shrinkage: float) -> int:
     """The budget where no limit binds. It depends on the image alone."""
-    ample = size.pixels * _AMPLE
-    if facts.part.content_type == JPEG:
-        ample = min(ample, max(len(facts.part.data), size.pixels * _MEAGRE * 2))
+    ample = size.pixels * _AMPLE_LOSSLESS.get(target, _AMPLE)
+    source, length = facts.part.content_type, len(facts.part.data)
+    if source in _DRAWINGS and target in _AMPLE_LOSSLESS:
+        # Smoothing adds colours, but a drawing must not claim a photograph's share.
+        ample = min(ample, max(length * 2, size.pixels * _AMPLE))
+    elif source == JPEG and target not in _DRAWINGS:
+        # The worker spends what it is given, and cannot put back what the first encoder lost.
+        ample = min(ample, max(length * sqrt(shrinkage), size.pixels * _MEAGRE * 3))
     return int(ample) + 2 * SMALLEST_BUDGET
 
 

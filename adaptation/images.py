@@ -1,14 +1,17 @@
 """Decoding, scaling and encoding with Pillow. Only the worker process imports this."""
 
+import struct
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from io import BytesIO
 
 from PIL import Image
 
-from adaptation import wbmp
-from adaptation.image_headers import ORIENTATION_TAG, SIDEWAYS, Size
+from adaptation import animations, colours, jpeg_fitting, wbmp
+from adaptation.image_headers import ORIENTATION_TAG, SIDEWAYS, Size, is_animated
 from adaptation.media_types import AVIF, BMP, GIF, HEIC, JPEG, PNG, TIFF, WBMP, WEBP
+from adaptation.scaling import largest_fitting, resized, with_long_side
 
 _FORMATS = {
     JPEG: "JPEG",
@@ -29,10 +32,9 @@ _TURNS = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
-# A photograph's rough size at each quality, so that one encode predicts the next.
-_RELATIVE_SIZES = {85: 132, 80: 114, 75: 100, 70: 92, 65: 85, 60: 78, 50: 69, 40: 60}
-_BEST, _WORST = max(_RELATIVE_SIZES), min(_RELATIVE_SIZES)
-_LOSSY = (JPEG, WEBP, HEIC)
+_SHARP = 0.13  # bytes a pixel, below which the encoder loses what the slower filter keeps
+# Best first: a quality, or 1 for PNG in full colour and GIF dithered. The last may be scaled down.
+_GRADES = {WEBP: (95, 88, 80, 65), HEIC: (80, 65, 50), PNG: (1, 0), GIF: (1, 0), WBMP: (0,)}
 
 
 def measure(data: bytes, content_type: str) -> Size:
@@ -42,32 +44,32 @@ def measure(data: bytes, content_type: str) -> Size:
 
 
 def convert(data: bytes, source: str, target: str, size: Size, budget: int) -> bytes:
-    """An upright, opaque picture with no metadata, within `size` and `budget` bytes."""
-    image = _upright(_open(data, source), size)
-    scaled, quality = image, _BEST
-    while len(encoded := _encode(scaled, target, quality)) > budget:
-        share = budget / len(encoded)
-        if lower := _lower_quality(target, quality, share):
-            quality = lower
-            continue
-        if scaled.size == (1, 1):
-            raise ValueError(f"it cannot be made to fit {budget} bytes")
-        if target in _LOSSY:
-            # Fewer good pixels look better than many bad ones.
-            share *= _RELATIVE_SIZES[quality] / _RELATIVE_SIZES[60]
-            quality = 60
-        factor = min(0.9, share**0.55)  # bytes fall a little slower than the area does
-        width, height = (max(1, int(side * factor)) for side in scaled.size)
-        scaled = _resized(image, (width, height))
-    return encoded
+    """An upright, opaque sRGB picture with no metadata, within `size` and `budget` bytes."""
+    prepare = partial(_prepared, size=size, sharp=budget > size.pixels * _SHARP)
+    if target == GIF and is_animated(data):
+        # The first frame may be whole where a later one is not.
+        with suppress(OSError, EOFError, SyntaxError, ValueError, IndexError, struct.error):
+            if moving := animations.fit(_open(data, source), prepare, budget):
+                return moving
+    image = prepare(_open(data, source))
+    still = jpeg_fitting.fit(image, budget) if target == JPEG else _fit(image, target, budget)
+    if still is None:
+        raise ValueError(f"it cannot be made to fit {budget} bytes")
+    return still
 
 
-def _lower_quality(target: str, quality: int, share: float) -> int | None:
-    """The quality likely to give that share of the bytes, if there is one."""
-    if target not in _LOSSY:
-        return _WORST if target == PNG and quality != _WORST else None
-    wanted = _RELATIVE_SIZES[quality] * share
-    return next((lower for lower, size in _RELATIVE_SIZES.items() if size <= wanted), None)
+def _fit(image: Image.Image, target: str, budget: int) -> bytes | None:
+    *better, plainest = _GRADES[target]
+    for grade in better:
+        if len(encoded := _encode(image, target, grade)) <= budget:
+            return encoded
+        if len(encoded) > 4 * budget:
+            break
+
+    def encode(side: int) -> bytes:
+        return _encode(with_long_side(image, side), target, plainest)
+
+    return largest_fitting(encode, budget, max(image.size))
 
 
 def _open(data: bytes, content_type: str) -> Image.Image:
@@ -95,45 +97,28 @@ def _orientation(image: Image.Image) -> int:
         return 1  # damaged metadata does not spoil the picture
 
 
-def _upright(image: Image.Image, size: Size) -> Image.Image:
+def _prepared(image: Image.Image, size: Size, sharp: bool) -> Image.Image:
     # Sides are matched long to long, so the result fits whichever way it is then turned.
     short, long = sorted(size)
     image.draft(None, (long, short) if image.width >= image.height else (short, long))
     image.load()
     turn = _TURNS.get(_orientation(image))  # after loading, which turns some formats itself
-    image = _opaque(image)
-    image = _resized(image, (long, short) if image.width >= image.height else (short, long))
-    image.info = {}
-    return image if turn is None else image.transpose(turn)
+    sides = (long, short) if image.width >= image.height else (short, long)
+    small = resized(colours.opaque(image), sides, sharp=sharp)
+    small = colours.in_srgb(small, image.info.get("icc_profile"))
+    if turn is not None:
+        small = small.transpose(turn)
+    elif small is image:
+        small = image.copy()  # a file's own object holds metadata besides `info`
+    small.info = {}
+    return small
 
 
-def _opaque(image: Image.Image) -> Image.Image:
-    """In 8-bit grey or RGB, with white behind whatever was transparent."""
-    if image.mode.startswith("I"):
-        # Pillow's own conversion clips at 255, where it should scale.
-        return image.convert("I").point(lambda value: value / 257).convert("L")
-    if image.has_transparency_data:
-        layer = image.convert("RGBA")
-        paper = Image.new("RGB", image.size, "white")
-        paper.paste(layer, mask=layer)
-        return paper
-    if image.mode in ("L", "RGB"):
-        return image
-    return image.convert("L" if image.mode == "1" else "RGB")
-
-
-def _resized(image: Image.Image, size: tuple[int, int]) -> Image.Image:
-    return image.resize(size, Image.Resampling.HAMMING, reducing_gap=3)
-
-
-def _encode(image: Image.Image, target: str, quality: int) -> bytes:
+def _encode(image: Image.Image, target: str, grade: int) -> bytes:
     if target == WBMP:
         return wbmp.write(Size(*image.size), image.convert("1").tobytes())
+    if target == GIF or (target == PNG and not grade):
+        image = colours.paletted(image, Image.Dither.FLOYDSTEINBERG if grade else Image.Dither.NONE)
     output = BytesIO()
-    if target in _LOSSY:
-        image.save(output, _format(target), quality=quality, optimize=True)
-    else:
-        if image.mode == "RGB" and (target == GIF or quality == _WORST):
-            image = image.quantize(method=Image.Quantize.FASTOCTREE)
-        image.save(output, _format(target))
+    image.save(output, _format(target), quality=grade, interlace=False)
     return output.getvalue()

@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import sys
+import time
 import warnings
 from contextlib import suppress
 
@@ -50,8 +51,9 @@ def _answer(head: bytes, data: bytes) -> bytes:
         if request["job"] == "measure":
             return frames.pack({"size": images.measure(data, request["source"])})
         size, budget = Size(*request["size"]), request["budget"]
+        started = time.process_time()
         converted = images.convert(data, request["source"], request["target"], size, budget)
-        return frames.pack({}, converted)
+        return frames.pack({"cpu": time.process_time() - started}, converted)
     except UnidentifiedImageError:
         return frames.pack({"error": "its header is damaged, or it is not an image"})
     except Exception as error:  # decoders raise every kind

@@ -1,5 +1,6 @@
 """The lab's commands."""
 
+import shutil
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -40,6 +41,28 @@ def bench(
     if not set(setup or ()) <= set(backends.SETUPS):
         fail(f"--setup takes {', '.join(backends.SETUPS)}")
     run(bench.main(_read_profiles(profiles), rounds, setup or backends.SETUPS))
+
+
+def bench_pictures(
+    photos: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[PHOTO]...", exists=True, dir_okay=False, help="By default, sample photos."
+        ),
+    ] = None,
+) -> None:
+    """Compare the SSIM and CPU time of fitted pictures with ImageMagick's."""
+    if find_spec("skimage") is None:
+        fail("this command needs scikit-image, for SSIM: pip install scikit-image")
+    program = shutil.which("magick") or shutil.which("convert")
+    if program is None:
+        fail("this command needs ImageMagick: neither `magick` nor `convert` is on PATH")
+    from relay.lab import pictures
+
+    try:
+        run(pictures.main(program, photos or []))
+    except pictures.BenchError as error:
+        fail(str(error))
 
 
 def _need_lab(*modules: str) -> None:
