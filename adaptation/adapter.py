@@ -2,18 +2,22 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from io import BytesIO
+from typing import NamedTuple, Protocol
 
-from adaptation import frames
 from adaptation.assembly import assemble, largest_size
 from adaptation.capabilities import Capabilities
+from adaptation.clips.containers import demuxer
+from adaptation.clips.converter import Converter
 from adaptation.image_headers import Size, claimed_size
+from adaptation.jobs import Jobs
+from adaptation.media_types import PNG
 from adaptation.planning import make_plan
 from adaptation.pool import MediaError, Pool
-from adaptation.steps import ORIGINAL, ConvertImage, Drop, Note, Plan, part_key
+from adaptation.steps import ORIGINAL, Conversion, ConvertImage, Drop, Note, Plan, Slides, part_key
 from adaptation.survey import Facts, Kind, Survey, examine
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import SMIL, Message, Part
@@ -22,9 +26,6 @@ from mmscodecs.mm1.replies import retrieval_size
 __all__ = ["Adapted", "Adapter", "PartCache", "Plan", "Survey"]
 
 log = logging.getLogger(__name__)
-
-_T = TypeVar("_T")
-_Reply = tuple[frames.Fields, bytes]
 
 
 class PartCache(Protocol):
@@ -54,23 +55,24 @@ class Adapter:
         self._max_pixels = max_pixels
         self._on_conversion = on_conversion
         self._pool = Pool(workers, timeout, max_pixels)
-        self._jobs: dict[str, asyncio.Task[_Reply]] = {}
-        self._tasks: set[asyncio.Task[Any]] = set()
+        self._clips = Converter(ffmpeg, media_workers, media_timeout)
+        self._link = link
+        self._jobs = Jobs()
 
     async def start(self) -> None:
-        """Start a worker, so that the first conversion does not wait for one."""
-        self._detach(self._pool.warm())
+        """Start a worker, so that the first conversion does not wait for one, and find ffmpeg."""
+        self._jobs.detach(self._pool.warm())
+        await self._clips.find()
 
     async def close(self) -> None:
         await self._pool.close()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await self._jobs.close()
         await self._pool.close()  # any worker that fell idle meanwhile
 
     def is_slow(self, parts: Sequence[Part]) -> bool:
         """Whether fitting these may take seconds."""
-        return any(part.content_type.startswith(("audio/", "video/")) for part in parts)
+        suspects = (part for part in parts if demuxer(part.data))
+        return not self._clips.missing and any(examine(p).kind is Kind.CLIP for p in suspects)
 
     def check(self, parts: Sequence[Part]) -> None:
         """Refuse an image that claims too many pixels, whatever its label."""
@@ -85,7 +87,7 @@ class Adapter:
         lasting = True
         for part in message.parts:
             facts = examine(part)
-            if facts.kind is Kind.IMAGE:
+            if facts.kind in (Kind.IMAGE, Kind.CLIP):
                 try:
                     facts = await self._measured(facts)
                 except MediaError as error:
@@ -93,7 +95,7 @@ class Adapter:
                     facts = facts._replace(damage=str(error))
                     lasting = lasting and error.lasting
             found.append(facts)
-        return Survey(message, tuple(found), lasting)
+        return Survey(message, tuple(found), lasting, self._link)
 
     def plan(self, survey: Survey, capabilities: Capabilities) -> Plan:
         return make_plan(survey, capabilities)
@@ -107,8 +109,9 @@ class Adapter:
         conversions = {}
         for index, step in enumerate(plan.steps):
             part = survey.facts[index].part
-            if isinstance(step, ConvertImage):
-                conversions[index] = self._detach(self._converted(part, step, parts))
+            if isinstance(step, Conversion):
+                work = self._converted(survey.facts[index], step, parts)
+                conversions[index] = self._jobs.detach(work)
             elif isinstance(step, Note | Drop):
                 log.info(
                     "%s: left out %s: %s", message.message_id, excerpt(part.label), step.reason
@@ -136,51 +139,66 @@ class Adapter:
         return f"is {size.width}x{size.height}, more than {self._max_pixels} pixels"
 
     async def _measured(self, facts: Facts) -> Facts:
+        part = facts.part
+        key = f"{part.digest}-{part.content_type}" if facts.size is None else ""
+        if facts.kind is Kind.CLIP:
+            await self._clips.find()
+            if self._clips.missing:
+                return facts
+            clip = await self._jobs.remembered(key, partial(self._clips.probe, part.data))
+            return facts._replace(clip=clip)
         if facts.size is None:
-            part = facts.part
             request = {"job": "measure", "source": part.content_type}
-            reply, _ = await self._shared(f"{part.digest}-{part.content_type}", request, part)
+            reply, _ = await self._jobs.remembered(key, partial(self._pool.run, request, part.data))
             facts = facts._replace(size=Size(*reply["size"]))
         if excess := self._excess(facts.size):
             raise MediaError(f"it {excess}", lasting=True)
         return facts
 
-    async def _converted(self, part: Part, step: ConvertImage, cache: PartCache | None) -> bytes:
+    async def _converted(
+        self, facts: Facts, step: Conversion, cache: PartCache | None
+    ) -> list[bytes]:
+        part = facts.part
         key = part_key(part.digest, part.content_type, step)
-        request = {"job": "convert", "source": part.content_type, "target": step.content_type}
 
         async def build() -> bytes:
-            limits = {"size": step.size, "budget": step.budget}
-            return (await self._shared(key, {**request, **limits}, part))[1]
+            return await self._jobs.shared(key, part.digest, partial(self._convert, facts, step))
 
-        return await (build() if cache is None else cache.part(key, build))
+        data = await (build() if cache is None else cache.part(key, build))
+        return _unpacked(data) if isinstance(step, Slides) else [data]
 
-    async def _shared(self, key: str, request: frames.Fields, part: Part) -> _Reply:
-        """One job for all who ask while it runs."""
-        job = self._jobs.get(key)
-        if job is None:
-            job = self._jobs[key] = self._detach(self._run(request, part))
-            job.add_done_callback(partial(self._jobs.pop, key))
-        await asyncio.wait([job])
-        return job.result()
+    async def _convert(self, facts: Facts, step: Conversion) -> bytes:
+        data = facts.part.data
+        if isinstance(step, ConvertImage):
+            result = await self._image(data, facts.part.content_type, step)
+        elif isinstance(step, Slides):
+            stills = await self._clips.frames(data, step)
+            made = [await self._image(still, PNG, step.frame) for still in stills]
+            if step.sound and facts.clip:
+                made.append(await self._clips.convert(data, facts.clip, step.sound))
+            result = _packed(made)
+        else:
+            assert facts.clip
+            result = await self._clips.convert(data, facts.clip, step)
+        self._on_conversion()
+        return result
 
-    async def _run(self, request: frames.Fields, part: Part) -> _Reply:
-        reply = await self._pool.run(request, part.data)
-        if request["job"] == "convert":
-            self._on_conversion()
-        return reply
+    async def _image(self, data: bytes, source: str, step: ConvertImage) -> bytes:
+        request = {"job": "convert", "source": source, "target": step.content_type}
+        limits = {"size": step.size, "budget": step.budget}
+        return (await self._pool.run({**request, **limits}, data))[1]
 
-    def _detach(self, work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
-        """Run work that outlives its caller, but not the adapter."""
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._forget)
-        return task
 
-    def _forget(self, task: asyncio.Task[Any]) -> None:
-        self._tasks.discard(task)
-        if not task.cancelled():
-            task.exception()  # or asyncio logs a traceback when every caller has gone
+def _packed(pieces: Sequence[bytes]) -> bytes:
+    """Several parts as one entry of the cache."""
+    return b"".join(len(piece).to_bytes(4) + piece for piece in pieces)
+
+
+def _unpacked(data: bytes) -> list[bytes]:
+    stream, pieces = BytesIO(data), []
+    while length := stream.read(4):
+        pieces.append(stream.read(int.from_bytes(length)))
+    return pieces
 
 
 def _log_failure(message: Message, part: Part, error: MediaError) -> None:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from adaptation.capabilities import Capabilities
+from adaptation.clips.choosing import SMALLEST_CLIP, clip_step
 from adaptation.image_steps import SMALLEST_BUDGET, image_step
-from adaptation.steps import ConvertImage, CutText, Drop, Excuse, Note, Step
+from adaptation.steps import Conversion, CutText, Drop, Excuse, Note, Step
 from adaptation.survey import Facts, Kind
 
 _NOTE_SIZE = 128
@@ -14,7 +15,7 @@ _FLOORS = {Kind.IMAGE: SMALLEST_BUDGET, Kind.TEXT: _SHORTEST_TEXT}
 
 def weight(facts: Facts, step: Step | None) -> int:
     """The bytes that a part takes and might give up."""
-    if isinstance(step, ConvertImage | CutText):
+    if isinstance(step, Conversion | CutText):
         return step.budget
     if isinstance(step, Note | Drop) or facts.kind is Kind.PROTECTED:
         return 0
@@ -28,7 +29,7 @@ def share_out(
     result = list(steps)
     reason = f"the message must fit {phone.max_size} bytes"
     wants = {index: want for index, want in enumerate(map(weight, parts, steps)) if want}
-    floors = {i: min(want, _FLOORS.get(parts[i].kind, want)) for i, want in wants.items()}
+    floors = {i: min(want, _floor(parts[i], want)) for i, want in wants.items()}
     # What cannot shrink enough goes, the largest and then the latest first.
     for index in sorted(floors, key=lambda i: (floors[i], i), reverse=True):
         if sum(floors.values()) <= room:
@@ -49,14 +50,29 @@ def share_out(
         floors = whole_texts
     if sum(floors.values()) > room:
         return None
-    for index, share in _water_fill(wants, floors, room).items():
-        if share == wants[index]:
-            continue
-        if parts[index].kind is Kind.IMAGE:
-            result[index] = image_step(parts[index], phone, share)
-        else:
-            result[index] = CutText(share - share % _SHORTEST_TEXT, reason=reason)
+    shares = _water_fill(wants, floors, room)
+    # What rounding leaves goes to those still to come. Images, which use it best, are last.
+    short = [index for index in shares if shares[index] < wants[index]]
+    short.sort(key=lambda index: parts[index].kind is Kind.IMAGE)
+    spare = 0
+    for served, index in enumerate(short):
+        share = shares[index] + spare // (len(short) - served)
+        if share < wants[index]:
+            result[index] = _within(parts[index], phone, share, reason)
+        spare = max(0, spare + shares[index] - weight(parts[index], result[index]))
     return tuple(result)
+
+
+def _floor(facts: Facts, want: int) -> int:
+    return SMALLEST_CLIP if facts.clip else _FLOORS.get(facts.kind, want)
+
+
+def _within(facts: Facts, phone: Capabilities, share: int, reason: str) -> Step | None:
+    if facts.kind is Kind.IMAGE:
+        return image_step(facts, phone, share)
+    if facts.kind is Kind.CLIP:
+        return clip_step(facts, phone, share)
+    return CutText(share - share % _SHORTEST_TEXT, reason=reason)
 
 
 def _water_fill(wants: Mapping[int, int], floors: Mapping[int, int], room: int) -> dict[int, int]:

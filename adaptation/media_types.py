@@ -9,10 +9,22 @@ HEIC = "image/heic"
 AVIF = "image/avif"
 BMP = "image/bmp"
 TIFF = "image/tiff"
+MP4 = "video/mp4"
+THREE_GP = "video/3gpp"
 
 EXTENSIONS = {JPEG: "jpg", PNG: "png", GIF: "gif", WEBP: "webp", HEIC: "heic", WBMP: "wbmp"}
 """The image types that we write, the most useful for a photograph first."""
 READABLE_IMAGES = frozenset({*EXTENSIONS, AVIF, BMP, TIFF})
+CLIP_EXTENSIONS = {
+    MP4: "mp4",
+    THREE_GP: "3gp",
+    "audio/mpeg": "mp3",
+    "audio/mp4": "m4a",
+    "audio/aac": "aac",
+    "audio/amr": "amr",
+    "audio/3gpp": "3gp",
+}
+"""The types of sound and video that we write."""
 
 _ALIASES = {
     JPEG: "image/jpg image/pjpeg image/jpe",
@@ -30,6 +42,7 @@ _ALIASES = {
     "audio/3gpp": "audio/3gp",
     "video/3gpp": "video/3gp",
     "video/mp4": "video/mpeg4 video/x-m4v",
+    "video/hevc": "video/h265",
     "text/x-vcard": "text/vcard text/directory",
     "text/x-imelody": "audio/imelody audio/x-imelody audio/imy audio/x-imy",
 }

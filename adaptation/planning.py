@@ -5,13 +5,14 @@ from dataclasses import replace
 from adaptation.assembly import largest_size, with_short_headers
 from adaptation.budgeting import share_out, weight
 from adaptation.capabilities import Capabilities
+from adaptation.clips.choosing import clip_step
 from adaptation.image_steps import image_step
 from adaptation.steps import ORIGINAL, Correct, Drop, Excuse, Note, Plan, Step
 from adaptation.survey import Facts, Kind, Survey
 from mmscodecs.message import Message, Part
 from mmscodecs.mm1.replies import retrieval_size
 
-_MOST_TRIES = 4
+_MOST_TRIES = 6
 # More than the fixed headers of a PDU take, and than the framing of any one value.
 _FIXED_HEADERS = 256
 _FRAMING = 32
@@ -38,6 +39,8 @@ def _step(original: Part, facts: Facts, phone: Capabilities) -> Step | None:
     """What a part needs, whatever the size of the message."""
     content_type = facts.part.content_type
     if facts.kind is Kind.IMAGE and (step := image_step(facts, phone)):
+        return step
+    if facts.kind is Kind.CLIP and (step := clip_step(facts, phone)):
         return step
     if facts.kind is Kind.OTHER and not phone.accepts(content_type):
         return Note(Excuse.UNSUPPORTED, reason=f"the phone does not take {content_type}")
@@ -67,7 +70,7 @@ def _shrunk(survey: Survey, plan: Plan, phone: Capabilities) -> Plan | None:
     room = sum(map(weight, survey.facts, plan.steps))
     # New names and notes change the headers and the SMIL, so each try is measured whole.
     for attempt in range(_MOST_TRIES):
-        room -= excess << attempt
+        room -= excess << max(0, attempt - 1)
         steps = share_out(survey.facts, plan.steps, phone, room)
         if steps is None:
             break

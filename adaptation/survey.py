@@ -6,18 +6,22 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from adaptation import sniffing, wbmp
+from adaptation.clips.containers import demuxer
+from adaptation.clips.probing import Clip
 from adaptation.image_headers import Size, upright_size
 from adaptation.media_types import READABLE_IMAGES, WBMP, is_drm
 from mmscodecs import text
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part
 
 _UTF8 = "utf-8"
+_CLIP_TYPES = ("audio/", "video/", "application/ogg", "application/mp4")
 
 
 class Kind(Enum):
     PRESENTATION = auto()
     TEXT = auto()
     IMAGE = auto()
+    CLIP = auto()
     PROTECTED = auto()
     OTHER = auto()
 
@@ -29,6 +33,8 @@ class Facts(NamedTuple):
     size: Size | None = None
     damage: str = ""
     """Why it cannot be read."""
+    clip: Clip | None = None
+    """What a sound or a video holds, if ffmpeg could tell."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Survey:
     """One for each part, or none if the message may not be adapted."""
     lasting: bool = True
     """False if a passing failure left a part unread, so that the survey must not be kept."""
+    link: str = ""
+    """Where the recipient can see what is left out."""
 
 
 def examine(part: Part) -> Facts:
@@ -53,6 +61,8 @@ def examine(part: Part) -> Facts:
             part = replace(part, content_type=real_type, charset="", parameters=())
     if part.content_type in READABLE_IMAGES:
         return Facts(part, Kind.IMAGE, _size(part))
+    if part.content_type.startswith(_CLIP_TYPES) and demuxer(part.data):
+        return Facts(part, Kind.CLIP)
     if part.content_type == PLAIN_TEXT:
         return Facts(_in_utf8(part), Kind.TEXT)
     # With no label, a vCard or a page names its character set inside, and is best left alone.

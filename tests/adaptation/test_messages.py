@@ -85,7 +85,7 @@ async def test_handsets_with_like_needs_share_a_plan(adapter):
     survey = await adapter.survey(slide_show(attachment()))
     first = adapter.plan(survey, phone(JPEG, size=300_000, sides=(640, 480)))
     second = adapter.plan(survey, phone(JPEG, GIF, size=600_000, sides=(700, 500)))
-    assert first.key == second.key == "2220da0044753b6d"  # pinned: other processes must agree
+    assert first.key == second.key == "5dfab8dd9c59a328"  # pinned: other processes must agree
     assert first.steps[1].reason == "1280x960 is larger than 640x480" != second.steps[1].reason
 
 
