@@ -19,9 +19,8 @@ from proxylets.links import LINK_PATH
 from proxylets.lookup import Loader, find_retrieval, gone
 from proxylets.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
 from proxylets.web_pages import ICON, PRIVATE, page
-from store.deliveries import Delivery, Event
+from store.deliveries import Delivery
 from store.identifiers import token_in
-from store.ledger import Ledger
 from store.mmbox import KEPT
 
 _PATH = re.compile(r"([^/]+)(?:/([0-9]{1,9})(?:/([0-9]{1,9})(/original)?)?)?")
@@ -102,8 +101,7 @@ class WebView(Proxylet):
         """To have seen what has since been replaced is not to have had the message."""
         if current and not delivery.retrieved:
             # Awaited, as the page that follows must show it, and no acknowledgement repeats it.
-            seen = Event(delivery.token, self.services.clock.now(), Ledger.viewed)
-            await self.services.store.deliveries.record(seen)
+            await self.services.store.deliveries.viewed(delivery.token)
         if exchange.query == "quietly":
             return Response(204 if current else 409, headers=PRIVATE)
         return Response(303, headers=PRIVATE | {"Location": f"../{delivery.token}"})

@@ -84,9 +84,9 @@ class Deliveries:
         """
         self.note(Event(token, self._clock.now(), Ledger.retrieved))
 
-    def viewed(self, token: str) -> None:
+    def viewed(self, token: str) -> "asyncio.Future[None]":
         """Note that the web page was seen, which counts as the retrieval."""
-        self.note(Event(token, self._clock.now(), Ledger.viewed))
+        return self.record(Event(token, self._clock.now(), Ledger.viewed))
 
     def keep_until_expiry(self, message_id: str) -> None:
         """Someone holds a link to the content, so the grace period must not end it."""

@@ -49,7 +49,7 @@ async def test_only_silence_brings_the_link(store, clock, event):
 async def test_views_give_one_charge_and_one_report(store, clock):
     job = await notified(store, clock, delivery_report=True)
     for _ in range(2):
-        store.deliveries.viewed(job.token)
+        await store.deliveries.viewed(job.token)
     assert [job.kind for job in await claim(store)] == [terms.DELIVERY_REPORT]
     assert (await column(store.database, "SELECT record FROM charges")).count("R1Rt") == 1
 
