@@ -11,7 +11,7 @@ from lxml import etree
 from adaptation import jobs
 from adaptation.adapter import Adapter
 from adaptation.assembly import largest_size
-from adaptation.clips import ffmpeg
+from adaptation.clips import confine, ffmpeg
 from adaptation.media_types import GIF, JPEG, MP4, THREE_GP
 from adaptation.pool import MediaError
 from adaptation.uaprof import parse
@@ -230,3 +230,13 @@ async def test_a_part_that_hung_is_not_tried_again_for_some_minutes(monkeypatch)
         with pytest.raises(MediaError, match="too slow"):
             await shared.shared(step, "part", hang)
         assert len(tries) == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux signals a parent's death")
+def test_ffmpeg_dies_with_the_relay():
+    launch = '"$0" "$1" $$ 600 /bin/sh -c "echo running; exec sleep 40" & wait'
+    command = ["/bin/sh", "-c", launch, sys.executable, confine.__file__]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as relay:
+        assert relay.stdout.readline() == b"running\n"
+        relay.kill()
+        assert relay.communicate(timeout=20)[0] == b""  # the child held the pipe open

@@ -5,7 +5,9 @@ import pytest
 from lxml import etree
 
 from adaptation.capabilities import CONTENT_CLASSES
+from adaptation.image_headers import Size
 from adaptation.media_types import GIF, JPEG, PNG
+from adaptation.steps import ConvertImage, Plan
 from adaptation.uaprof import parse
 from mmscodecs import text
 from mmscodecs.message import SMIL, Limits, Part, text_part
@@ -85,7 +87,9 @@ async def test_handsets_with_like_needs_share_a_plan(adapter):
     survey = await adapter.survey(slide_show(attachment()))
     first = adapter.plan(survey, phone(JPEG, size=300_000, sides=(640, 480)))
     second = adapter.plan(survey, phone(JPEG, GIF, size=600_000, sides=(700, 500)))
-    assert first.key == second.key == "5dfab8dd9c59a328"  # pinned: other processes must agree
+    assert first.key == second.key
+    fixed = Plan((ConvertImage(JPEG, Size(640, 480), 60_000, reason=""),))
+    assert fixed.key == "aa7895f7ab86fb43"  # pinned: other processes must agree
     assert first.steps[1].reason == "1280x960 is larger than 640x480" != second.steps[1].reason
 
 
