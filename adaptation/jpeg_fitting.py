@@ -12,7 +12,7 @@ from adaptation.scaling import with_long_side
 # has no gaps, so that any budget can be filled.
 _FINEST, _COARSEST = 0.3, 255.0
 _FULL_CHROMA = 2.5  # below this, sharp colour shows more than a finer step does
-_BLOCKY, _FAIR = 30.0, 20.0  # beyond the first, fewer pixels at the second look better
+_BLOCKY, _FAIR = 40.0, 24.0  # beyond the first, fewer pixels at the second look better
 _WEIGHTS = [1 + 0.25 * (row + column) for row in range(8) for column in range(8)]
 _AIM, _FULL = 0.975, 0.93  # of the budget
 _FINE, _FULL_IF_FINE = 8.0, 0.86  # at such steps, the last bytes are not worth another encode
@@ -46,7 +46,7 @@ def fit(image: Image.Image, budget: int) -> bytes | None:
                 return encoded
         # Bytes go as about the side to the power of 1.5.
         factor = min(0.9, (_FAIR / guess.step) ** (guess.slope / 1.5))
-        scaled = with_long_side(image, max(1, int(side * factor)))
+        scaled = with_long_side(image, max(1, int(side * factor)), sharp=False)
 
 
 def _predict(image: Image.Image, budget: int) -> tuple[_Guess, bool]:

@@ -15,9 +15,9 @@ def resized(image: Image.Image, size: tuple[int, int], *, sharp: bool = True) ->
     return image.resize(size, method, reducing_gap=2)
 
 
-def with_long_side(image: Image.Image, long_side: int) -> Image.Image:
+def with_long_side(image: Image.Image, long_side: int, *, sharp: bool = True) -> Image.Image:
     width, height = (max(1, round(side * long_side / max(image.size))) for side in image.size)
-    return resized(image, (width, height))
+    return resized(image, (width, height), sharp=sharp)
 
 
 def largest_fitting(

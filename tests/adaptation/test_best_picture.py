@@ -70,11 +70,11 @@ def converted(data, source=JPEG, target=PNG):
 @needs_data
 @pytest.mark.parametrize("content_type", [JPEG, HEIC])
 async def test_a_cameras_photo_fills_what_each_model_allows(adapter, content_type):
-    tile = Image.blend(photo(2000, 1500), noise(2000, 1500), 0.05)
-    if content_type == HEIC:  # whose decoder would take most of a minute over 12 megapixels
-        data = encoded(tile, "HEIF", quality=55, enc_params={"preset": "ultrafast"})
+    shot = Image.blend(photo(2000, 1500), noise(2000, 1500), 0.05).resize((4000, 3000))
+    if content_type == HEIC:
+        data = encoded(shot, "HEIF", quality=45, enc_params={"preset": "ultrafast"})
     else:
-        data = encoded(tile.resize((4000, 3000)), "JPEG", quality=92)
+        data = encoded(shot, "JPEG", quality=92)
     message = slide_show(attachment(data, content_type))
     survey, by_plan, bound = await adapter.survey(message), {}, 0
     for path in (path for path, _ in models() if path.parent.name == "uaprof"):
@@ -91,7 +91,7 @@ async def test_a_cameras_photo_fills_what_each_model_allows(adapter, content_typ
             bound += 1
             assert retrieval_size(result) >= 0.75 * model.max_size, path.name
         else:
-            assert image.width >= 0.8 * min(2000, model.max_long_side, model.max_short_side * 4 / 3)
+            assert image.width >= 0.8 * min(model.max_long_side, model.max_short_side * 4 / 3)
     assert bound > 40
 
 
