@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pillow_heif
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, UnidentifiedImageError
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -55,6 +55,8 @@ async def main(program: str, paths: Sequence[Path]) -> None:
         for name, data in [(path.name, path.read_bytes()) for path in paths] or _default_photos():
             try:
                 margins += await _compare(pool, program, name, data, table)
+            except UnidentifiedImageError:
+                raise BenchError(f"{name} is not a picture") from None
             except (MediaError, OSError, ValueError, Image.DecompressionBombError) as error:
                 raise BenchError(f"cannot measure {name}: {error}") from None
     except OSError as error:
