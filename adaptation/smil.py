@@ -49,17 +49,17 @@ def update(
     presentation: Part, changes: Sequence[Change], ending: Sequence[Slide] = ()
 ) -> Part | None:
     """`changes` has every part. None if the SMIL is unreadable: phones manage without one."""
-    body = _body(presentation)
+    body = body_of(presentation)
     if body is None:
         return None
     root = body.getroottree().getroot()
-    by_reference = _by_reference(changes)
+    by_reference = parts_by_reference(changes)
     text_region, picture_region = _region(root, "text", "text"), _region(root, "img", "image")
     unshown = {id(change): change.slides for change in changes}
     try:
         for element in list(body.iterdescendants(etree.Element)):
             source = element.get("src", "").strip()
-            change = by_reference.get(source) or by_reference.get(_normal(source))
+            change = by_reference.get(source) or by_reference.get(normal_reference(source))
             if change is None or not change.matters:
                 continue
             own = element.get("region")
@@ -79,7 +79,7 @@ def update(
     return replace(presentation, data=data, charset="utf-8")
 
 
-def _body(presentation: Part) -> etree._Element | None:
+def body_of(presentation: Part) -> etree._Element | None:
     if len(presentation.data) > _LARGEST:
         return None
     parser = etree.XMLParser(recover=True, resolve_entities=False, no_network=True)
@@ -93,21 +93,21 @@ def _body(presentation: Part) -> etree._Element | None:
     return root.find("{*}body")
 
 
-def _normal(source: str) -> str:
+def normal_reference(source: str) -> str:
     name = unquote(source).lower()
     return bare_id(name.removeprefix("cid:"))
 
 
 def _is_id(source: str, part: Part) -> bool:
-    return _normal(source) == _normal(part.content_id)
+    return normal_reference(source) == normal_reference(part.content_id)
 
 
-def _by_reference(changes: Sequence[Change]) -> dict[str, Change]:
+def parts_by_reference(changes: Sequence[Change]) -> dict[str, Change]:
     """Senders mix up ids, locations and names, so any will do. An exact match comes first."""
     exact = [(f"cid:{change.old.content_id}", change) for change in changes]
     exact += [(change.old.location, change) for change in changes]
     exact += [(change.old.name, change) for change in changes]
-    loose = [(_normal(reference), change) for reference, change in exact]
+    loose = [(normal_reference(reference), change) for reference, change in exact]
     return {reference: change for reference, change in reversed(exact + loose) if reference}
 
 

@@ -85,15 +85,15 @@ def _with_text(item: Item, part: Part, is_markup: bool) -> Item:
 def _presented(message: Message) -> list[list[int]]:
     """The numbers of the parts on each slide."""
     presentation = message.presentation
-    body = smil._body(examine(presentation).part) if presentation else None
+    body = smil.body_of(examine(presentation).part) if presentation else None
     if body is None:
         return []
     numbers = {id(part): number for number, part in enumerate(message.parts)}
-    known = smil._by_reference([smil.Change(part, part, ()) for part in message.parts])
+    known = smil.parts_by_reference([smil.Change(part, part, ()) for part in message.parts])
     groups: dict[etree._Element, list[int]] = {}
     for element in body.iterdescendants(etree.Element):
         source = element.get("src", "").strip()
-        if source and (found := known.get(source) or known.get(smil._normal(source))):
+        if source and (found := known.get(source) or known.get(smil.normal_reference(source))):
             slide = next(element.iterancestors("{*}par"), element)
             groups.setdefault(slide, []).append(numbers[id(found.old)])
     return list(groups.values())
