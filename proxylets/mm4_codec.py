@@ -36,7 +36,7 @@ class Mm4Codec(Proxylet):
         envelope = exchange.envelope
         if envelope is None or exchange.interface is not None:
             return PROCEED
-        logged_in = identity.by_login(self._settings, envelope.login)
+        logged_in = await identity.by_login(self._settings, envelope.login)
         if exchange.method == "AUTH":
             _take(exchange, logged_in)
             if not logged_in:

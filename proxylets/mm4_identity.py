@@ -1,21 +1,18 @@
 """Which peer an SMTP client is. Its login or its network proves that, and never a header."""
 
-import hmac
-
 from mmscodecs.mm4.fields import SYSTEM_USER
+from proxylets import passwords
 from proxylets.exchange import MailEnvelope
 from proxylets.peer_settings import Peer
 from proxylets.settings import Settings
 from proxylets.units import within
 
 
-def by_login(settings: Settings, login: tuple[str, str] | None) -> Peer | None:
+async def by_login(settings: Settings, login: tuple[str, str] | None) -> Peer | None:
     peer = next((peer for peer in settings.peers if login and peer.id == login[0]), None)
     if not (login and peer and peer.password):
         return None
-    given, expected = login[1], peer.password.get_secret_value()
-    same = hmac.compare_digest(given.encode(errors="replace"), expected.encode(errors="replace"))
-    return peer if same else None
+    return peer if await passwords.matches(peer.password, login[1]) else None
 
 
 def may_send_email(settings: Settings, host: str) -> bool:

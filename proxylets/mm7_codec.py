@@ -47,7 +47,9 @@ class Mm7Codec(Proxylet):
             except Refusal:
                 # vas_filter will not run, yet the fault's status and its log line are the VASP's.
                 with suppress(Refusal):
-                    wire.vasp = log_in(self.services.settings.vasps, exchange, wire.claim.vasp_id)
+                    wire.vasp = await log_in(
+                        self.services.settings.vasps, exchange, wire.claim.vasp_id
+                    )
                 raise
         return PROCEED
 

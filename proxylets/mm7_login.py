@@ -1,24 +1,22 @@
 """Which VASP a request's login proves it to be from."""
 
 import base64
-import hmac
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal
+from proxylets import passwords
 from proxylets.exchange import Exchange
 from proxylets.settings import Vasp
 
 
-def log_in(vasps: Iterable[Vasp], exchange: Exchange, claimed_id: str) -> Vasp:
+async def log_in(vasps: Iterable[Vasp], exchange: Exchange, claimed_id: str) -> Vasp:
     login = next(_logins(exchange, claimed_id), None)
     if login is None:
         raise Refusal(Problem.UNIDENTIFIED, "the request has no login")
     vasp = next((vasp for vasp in vasps if vasp.id == login[0]), None)
-    expected = vasp.password.get_secret_value() if vasp else ""
-    given = login[1].encode(errors="replace")
-    if not hmac.compare_digest(given, expected.encode(errors="replace")) or vasp is None:
+    if vasp is None or not await passwords.matches(vasp.password, login[1]):
         raise Refusal(Problem.UNIDENTIFIED, "the user name or the password is wrong")
     exchange.notes["vasp"] = vasp.id
     return vasp

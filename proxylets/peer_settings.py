@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, model_validator
 
 from proxylets.mail_settings import DOMAIN
+from proxylets.passwords import Password
 from proxylets.units import NAME, HostPort, Interval, Network, Prefix, Section
 from store.terms import peer_route
 
@@ -17,7 +18,7 @@ class Peer(Section):
     smtp: HostPort
     allow: tuple[Network, ...] = ()
     """The networks from which it connects."""
-    password: SecretStr | None = Field(default=None, min_length=1)
+    password: Password | None = None
     """With it, the peer may connect from anywhere, and log in with its id as the user name."""
     smtp_tls: Literal["none", "starttls", "tls"] = "none"
     smtp_user: str | None = None

@@ -9,6 +9,7 @@ import aiohttp
 from adaptation.adapter import Adapter
 from adaptation.recognition import Recogniser
 from proxylets.background import Background
+from proxylets.buckets import Buckets
 from proxylets.events import EventLog
 from proxylets.exchange import Exchange
 from proxylets.metrics import Metrics
@@ -49,6 +50,8 @@ class Services:
     http: aiohttp.ClientSession
     """For the operator's own services."""
     router: Router
+    rates: Buckets
+    """Shared, so that a reload refills nobody's bucket."""
 
 
 class Proxylet:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from pydantic import Field, SecretStr, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
@@ -14,6 +14,7 @@ from mmscodecs.mm1.fields import V1_0
 from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
 from proxylets.links import LINK_PATH
 from proxylets.mail_settings import MailSettings
+from proxylets.passwords import Password
 from proxylets.peer_settings import Peer
 from proxylets.units import (
     LOOPBACK,
@@ -125,7 +126,7 @@ class MmboxSettings(Section):
 class Vasp(Section):
     id: str = Field(pattern=NAME)
     """Also its HTTP Basic user name."""
-    password: SecretStr = Field(min_length=1)
+    password: Password
     short_code: str | None = Field(default=None, pattern=r"^[+*#]?[A-Za-z0-9*#]{1,20}$")
     """The sender of its messages, and where subscribers write to it."""
     senders: tuple[str, ...] = ()

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Submit
-from proxylets.buckets import Buckets
 from proxylets.exchange import Caller, Exchange
 from proxylets.mm7_codec import Mm7Wire
 from proxylets.mm7_login import log_in
@@ -18,7 +17,6 @@ class VasFilter(Proxylet):
         super().__init__(services, options)
         vasps = services.settings.vasps
         self._normalise = services.settings.numbering.rules.normalise
-        self._rates = Buckets(services.clock)
         self._by_id = {vasp.id: vasp for vasp in vasps}
         self._by_code = {self._own_address(vasp): vasp for vasp in vasps if vasp.short_code}
         self._routes = {code: vasp.route for code, vasp in self._by_code.items() if vasp.url}
@@ -27,11 +25,11 @@ class VasFilter(Proxylet):
         exchange.routes = self._routes
         wire = exchange.wire
         if isinstance(wire, Mm7Wire):
-            wire.vasp = vasp = log_in(self._by_id.values(), exchange, wire.claim.vasp_id)
+            wire.vasp = vasp = await log_in(self._by_id.values(), exchange, wire.claim.vasp_id)
             if vasp.allow is not None and not within(exchange.peer, vasp.allow):
                 raise Refusal(Problem.DENIED, f"{vasp.id} may not call from {exchange.peer}")
             if vasp.per_minute:
-                self._rates.spend(vasp.id, vasp.per_minute)
+                self.services.rates.spend(f"vas_filter {vasp.id}", vasp.per_minute)
             claimed = wire.claim.vasp_id.partition(":")[0]
             if self._by_id.get(claimed, vasp) is not vasp:
                 raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")

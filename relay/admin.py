@@ -6,10 +6,10 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 if TYPE_CHECKING:
-    from relay.service import Relay
+    from relay.relay import Relay
 
 
-def application(relay: "Relay") -> web.Application:
+async def application(relay: "Relay") -> web.Application:
     async def healthz(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 

@@ -1,10 +1,13 @@
 """The configuration: every key, its default and its meaning."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
+from pydantic.json_schema import SkipJsonSchema
 
+from proxylets import order
 from proxylets.registry import Entry, RequestChain, ResponseChain
 from proxylets.settings import Settings, check_distinct
 from proxylets.units import (
@@ -52,6 +55,10 @@ class Config(Settings):
     adaptation: AdaptationSettings = AdaptationSettings()
     cache: CacheSettings = CacheSettings()
     contexts: dict[str, ContextSettings] = Field(default={"main": ContextSettings()}, min_length=1)
+    indirect_values: SkipJsonSchema[frozenset[str]] = Field(
+        default=frozenset(), exclude=True, repr=False, max_length=0
+    )
+    """Set by the loader: what came from the environment or a file, and is never shown."""
 
     @field_validator("contexts")
     @classmethod
@@ -59,6 +66,20 @@ class Config(Settings):
         paths = [path for context in contexts.values() for path in context.paths]
         check_distinct("contexts have the path", paths)
         return contexts
+
+    @property
+    def chains(self) -> dict[tuple[str, ...], ContextSettings | SmtpSettings]:
+        """Every pair of chains, by its key in the file."""
+        found: dict[tuple[str, ...], ContextSettings | SmtpSettings] = {
+            ("contexts", name): context for name, context in self.contexts.items()
+        }
+        return found | ({("smtp",): self.smtp} if self.smtp else {})
+
+    def order_faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        for place, chains in self.chains.items():
+            names = ([entry.name for entry in side] for side in (chains.request, chains.response))
+            for side, fault in order.faults(*names):
+                yield (*place, side), fault
 
     @property
     def ports(self) -> list[Address]:

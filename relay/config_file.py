@@ -1,5 +1,6 @@
 """Reading the YAML file, and saying where it is wrong."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mmscodecs import text
-from proxylets.units import CONFIG_FOLDER, suggest
+from proxylets.units import CONFIG_FOLDER, local_path, suggest
 from relay.config import Config
 
 Place = tuple[str | int, ...]
@@ -33,23 +34,33 @@ class ConfigError(Exception):
     """One line for each fault, with the file, the line and the key."""
 
 
-def load(path: Path | None, copy: Path | None = None) -> Config:
-    """With `copy`, that file is read as though it were at `path`."""
-    if path is None:
-        return Config()
+def read(path: Path) -> bytes:
     try:
-        data = (copy or path).read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
-    reader = _Reader(path)
-    previous = CONFIG_FOLDER.set(path.parent)
+
+
+def load(path: Path | None, source: bytes | None = None) -> Config:
+    """`source` stands for the file's bytes."""
+    if path is None:
+        return Config()
+    reader, previous = _Reader(path), CONFIG_FOLDER.set(path.parent)
     try:
-        source = text.decode(data, "utf-16" if b"\0" in data[:2] else "")
-        return Config.model_validate(reader.read(source))
+        config = Config.model_validate(
+            reader.read(_decode(read(path) if source is None else source))
+        )
     except ValidationError as error:
         raise reader.explain(error.errors(include_url=False)) from None
     finally:
         CONFIG_FOLDER.reset(previous)
+    if faults := [reader.at(*fault) for fault in config.order_faults()]:
+        raise ConfigError("\n".join(faults))
+    return config.model_copy(update={"indirect_values": frozenset(reader.indirect_values)})
+
+
+def _decode(data: bytes) -> str:
+    return text.decode(data, "utf-16" if b"\0" in data[:2] else "")
 
 
 class _Reader:
@@ -59,6 +70,7 @@ class _Reader:
         self._path = path
         self._lines: dict[Place, int] = {(): 1}
         self._values = 0
+        self.indirect_values: set[str] = set()
 
     def read(self, source: str) -> Any:
         try:
@@ -89,7 +101,7 @@ class _Reader:
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(v, (*place, n), depth + 1) for n, v in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, place, depth + 1)
+            return self._resolved(self._mapping(node, place, depth + 1), place)
         return None if node.tag == _NULL else node.value
 
     def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
@@ -111,6 +123,27 @@ class _Reader:
                 own[key.value] = self._convert(value, (*place, key.value), depth)
         return merged | own
 
+    def _resolved(self, mapping: dict[str, Any], place: Place) -> Any:
+        """`{env: NAME}` and `{file: PATH}` stand for the text that they hold."""
+        try:
+            match mapping:
+                case {"env": str(name)} if len(mapping) == 1 and _may_be_indirect(place):
+                    value = os.environ[name]
+                case {"file": str(name)} if len(mapping) == 1 and _may_be_indirect(place):
+                    value = _decode(local_path(Path(name)).read_bytes()).rstrip("\r\n")
+                case _:
+                    return mapping
+        except KeyError:
+            raise ConfigError(self.at(place, f"{name} is not set in the environment")) from None
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise ConfigError(self.at(place, f"{name}: {cause}")) from None
+        self.indirect_values.add(value)
+        return value
+
+    def at(self, place: Place, problem: str) -> str:
+        return str(self._error(*self._locate(place, problem)))
+
     def explain(self, faults: list[ErrorDetails]) -> ConfigError:
         """In the file's order. A misspelt key is not also reported as missing."""
         hints = {(f["loc"][:-1], f["input"]) for f in faults if f["type"] == "extra_forbidden"}
@@ -131,9 +164,17 @@ class _Reader:
         elif fault["type"] == "literal_error":
             choices = re.findall("'(.*?)'", fault["ctx"]["expected"])
             problem += "; " + suggest(str(fault["input"]), choices)
+        return self._locate(place, problem)
+
+    def _locate(self, place: Place, problem: str) -> tuple[int, str]:
         known = next(place[:n] for n in range(len(place), -1, -1) if place[:n] in self._lines)
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
         return self._lines[known], f"{key}: {problem}" if key else problem
 
     def _error(self, line: int, problem: str) -> ConfigError:
         return ConfigError(f"{self._path}:{line}: {problem}")
+
+
+def _may_be_indirect(place: Place) -> bool:
+    """Not the whole file, and not a proxylet's options, of which `file` may be one."""
+    return bool(place) and not (len(place) > 2 and place[-3] in ("request", "response"))

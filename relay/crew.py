@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 Handler = Callable[[], Awaitable[Any]]
-_ANSWER_WITHIN = 5
+_ANSWER_WITHIN = 8
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,22 @@ class Crew:
     folder: Path
     index: int
     count: int
+
+    @property
+    def configuration(self) -> Path:
+        """The file in force: a restarted worker must match the others, whatever was saved since."""
+        return self.folder / "relay.yaml"
+
+    def original(self) -> bytes:
+        """The file of the first start, which fixed the settings that need a restart."""
+        return (self.folder / "original.yaml").read_bytes()
+
+    def share_configuration(self, source: bytes) -> None:
+        draft = self.folder / f"{self.index}.yaml"
+        draft.write_bytes(source)
+        if not self.configuration.exists():
+            (self.folder / "original.yaml").write_bytes(source)
+        draft.replace(self.configuration)
 
     def socket_of(self, index: int) -> Path:
         return self.folder / f"{index}.sock"
@@ -45,8 +61,9 @@ class Crew:
                     writer.close()
         return None
 
-    async def ask_all(self, question: str) -> list[Any]:
-        return await asyncio.gather(*(self.ask(index, question) for index in range(self.count)))
+    async def ask_all(self, question: str, *, but_self: bool = False) -> list[Any]:
+        asked = [index for index in range(self.count) if not (but_self and index == self.index)]
+        return await asyncio.gather(*(self.ask(index, question) for index in asked))
 
     def leave_note(self, name: str, value: Any) -> None:
         """For the others while this worker cannot answer, and for the one that replaces it."""

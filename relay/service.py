@@ -7,31 +7,29 @@ import signal
 import socket
 import sys
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TextIO
 
 import aiohttp
 from aiohttp import web
 
-from proxylets import registry
 from proxylets.background import Background
-from proxylets.chain import Chains
+from proxylets.buckets import Buckets
 from proxylets.events import EventLog
-from proxylets.exchange import SMTP_PATH
-from proxylets.links import LINK_PATH
 from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
 from proxylets.routing import Router
 from relay import admin
 from relay.adapting import open_adapter, open_recogniser
-from relay.agent import Agent, protocol_log
+from relay.agent import protocol_log
 from relay.caching import open_cache
 from relay.config import Config
+from relay.config_file import ConfigError
 from relay.crew import Crew
-from relay.delivery.dispatcher import Dispatcher
-from relay.delivery.links import links
 from relay.measuring import Meter
+from relay.relay import Relay
 from relay.smtp_agent import serve_smtp
 from relay.sockets import BACKLOG, StartError, listen
 from relay.storage import open_store
@@ -53,31 +51,37 @@ class Place:
     crew: Crew | None = None
 
 
-@dataclass
-class Relay:
-    config: Config
-    services: Services
-    agent: Agent
-    dispatcher: Dispatcher
-    meter: Meter
-
-
-async def serve_until_stopped(config: Config, place: Place | None = None) -> None:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+async def serve_until_stopped(
+    config: Config, path: Path | None, place: Place | None = None
+) -> None:
+    stop, hung_up, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     if place:  # the supervisor closes this pipe to stop a worker
         loop.add_reader(sys.stdin, stop.set)
-    async with start(config, Clock(), sys.stderr, place):
+    async with start(config, Clock(), sys.stderr, place, path) as relay, AsyncExitStack() as stack:
         tune_process()
+        _in_background(stack, _reload_on(hung_up, relay))
         await stop.wait()
         if place:
             loop.remove_reader(sys.stdin)
 
 
+async def _reload_on(hung_up: asyncio.Event, relay: Relay) -> None:
+    while await hung_up.wait():
+        hung_up.clear()
+        with suppress(ConfigError):  # it is in the log
+            await asyncio.shield(relay.reload())
+
+
 @asynccontextmanager
 async def start(
-    config: Config, clock: Clock, log_stream: TextIO, place: Place | None = None
+    config: Config,
+    clock: Clock,
+    log_stream: TextIO,
+    place: Place | None = None,
+    path: Path | None = None,
 ) -> AsyncIterator[Relay]:
     """Parts stop in the reverse order: requests drain first, and the store closes last."""
     async with AsyncExitStack() as stack:
@@ -85,29 +89,34 @@ async def start(
         try:
             services = await _services(stack, config, clock, events)
             await services.store.queues.take_over()
-        except StoreError as error:
+            place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
+            relay = Relay(config, path, services, place.crew)
+        except (StoreError, ConfigError) as error:
             raise StartError(str(error)) from None
-        place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
-        dispatcher = Dispatcher(services, links(config, services))
-        stack.push_async_callback(dispatcher.close)
-        meter = Meter(services, lambda: list(dispatcher.lanes), place.crew)
-        _in_background(stack, _keep_house(services, meter))
-        agent = Agent(_chains(config, services).run, config.limits)
-        relay = Relay(config, services, agent, dispatcher, meter)
-        await _serve(
-            stack,
-            web.ServerRunner(agent.server(), shutdown_timeout=_DRAIN_WITHIN),
-            place.sockets[0],
-        )
-        pages = web.AppRunner(admin.application(relay), access_log=None, logger=protocol_log())
-        await _serve(stack, pages, place.sockets[1])
-        for listening in place.sockets[2:]:
-            await stack.enter_async_context(serve_smtp(listening, lambda e: agent.run(e), config))
-        if place.crew:
-            stack.callback((await place.crew.serve({"metrics": meter.own})).close)
+        stack.push_async_callback(relay.dispatcher.close)
+        await relay.catch_up()
+        _in_background(stack, _keep_house(services, relay.meter))
+        await _open_ports(stack, relay, place)
         _announce(config, events)
         yield relay
+        relay.stopping = True
         events.write("stopping", {})
+
+
+async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None:
+    """The admin port closes last, so that a balancer can see the relay drain."""
+    main, pages, *mail = place.sockets
+    application = await admin.application(relay)
+    await _serve(stack, web.AppRunner(application, access_log=None, logger=protocol_log()), pages)
+    await _serve(
+        stack, web.ServerRunner(relay.agent.server(), shutdown_timeout=_DRAIN_WITHIN), main
+    )
+    for listening in mail:
+        await stack.enter_async_context(
+            serve_smtp(listening, lambda exchange: relay.agent.run(exchange), relay.config)
+        )
+    if place.crew:
+        stack.callback((await place.crew.serve(relay.questions)).close)
 
 
 def _announce(config: Config, events: EventLog) -> None:
@@ -133,19 +142,19 @@ async def _services(
     )
     router = Router(config, http, clock)
     return Services(
-        config, clock, store, cache, recogniser, adapter, metrics, events, background, http, router
+        config,
+        clock,
+        store,
+        cache,
+        recogniser,
+        adapter,
+        metrics,
+        events,
+        background,
+        http,
+        router,
+        Buckets(clock),
     )
-
-
-def _chains(config: Config, services: Services) -> Chains:
-    # A configured context with this very path takes its place.
-    contexts = {LINK_PATH: registry.build(services, registry.Entry.chain("web_view"), ())}
-    for settings in config.contexts.values():
-        context = registry.build(services, settings.request, settings.response)
-        contexts.update(dict.fromkeys(settings.paths, context))
-    if config.smtp:
-        contexts[SMTP_PATH] = registry.build(services, config.smtp.request, config.smtp.response)
-    return Chains(services, contexts)
 
 
 async def _keep_house(services: Services, meter: Meter) -> None:

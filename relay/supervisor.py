@@ -30,12 +30,14 @@ class Supervisor:
         self._shared = [stack.enter_context(listen(address)) for address in config.ports[1:]]
         self._workers: dict[int, asyncio.subprocess.Process] = {}
         self._stopping = asyncio.Event()
-        # A restarted worker must match the others, whatever has become of the file since.
-        (self._folder / "relay.yaml").write_bytes(path.read_bytes())
+        self._crew = Crew(self._folder, -1, config.workers)
+        self._crew.share_configuration(path.read_bytes())
+        self._reloads: set[asyncio.Task[None]] = set()
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._reload)
         try:
             # The first goes alone: it migrates the store, and shows any fault once.
             await self._spawn(0)
@@ -44,6 +46,16 @@ class Supervisor:
         finally:
             self._stop()
             await asyncio.gather(*(worker.wait() for worker in self._workers.values()))
+
+    def _reload(self) -> None:
+        async def ask_one() -> None:
+            for index in range(self._config.workers):
+                if await self._crew.ask(index, "reload") is not None:
+                    return
+
+        task = asyncio.create_task(ask_one())
+        self._reloads.add(task)
+        task.add_done_callback(self._reloads.discard)
 
     def _stop(self) -> None:
         self._stopping.set()
@@ -57,6 +69,7 @@ class Supervisor:
         descriptors = [each.fileno() for each in sockets]
         self._workers[index] = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "relay.worker", self._path, self._folder, str(index)),
+            str(self._config.workers),
             *map(str, descriptors),
             stdin=asyncio.subprocess.PIPE,
             pass_fds=descriptors,
@@ -65,8 +78,7 @@ class Supervisor:
             self._stop()
 
     async def _until_ready(self, index: int) -> None:
-        crew = Crew(self._folder, index, self._config.workers)
-        while not crew.socket_of(index).exists() and not self._stopping.is_set():
+        while not self._crew.socket_of(index).exists() and not self._stopping.is_set():
             if self._workers[index].returncode is not None:
                 raise StartError("the first worker did not start")
             await asyncio.sleep(0.02)

@@ -113,7 +113,7 @@ async def relay_in(net, folder, clock, **overrides):
     folder.mkdir(exist_ok=True)
     path, log = folder / "relay.yaml", io.StringIO()
     path.write_text(json.dumps(settings))
-    async with start(load(path), clock, log) as relay:
+    async with start(load(path), clock, log, path=path) as relay:
         yield Running(net, relay, clock, log, path)
 
 

@@ -4,10 +4,13 @@ import typer
 
 from relay.cli import (
     adapt,
+    cache,
     cache_server,
     charging,
+    config,
     inspect,
     lab,
+    messages,
     phone,
     serve,
     store,
@@ -24,6 +27,8 @@ app = typer.Typer(
 app.command()(serve.serve)
 app.command()(cache_server.cache_server)
 app.command()(adapt.adapt)
+app.command()(config.init)
+app.command()(config.check)
 app.command()(inspect.inspect)
 app.command()(lab.demo)
 app.command()(lab.bench)
@@ -31,6 +36,9 @@ app.command()(lab.bench_pictures)
 app.add_typer(subscribers.app, name="subscribers")
 app.add_typer(store.app, name="store")
 app.add_typer(charging.app, name="charging")
+app.add_typer(config.app, name="config")
+app.add_typer(messages.app, name="messages")
+app.add_typer(cache.app, name="cache")
 app.add_typer(phone.app, name="phone")
 app.add_typer(vas.app, name="vas")
 

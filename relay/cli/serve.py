@@ -14,7 +14,7 @@ def serve(config: ConfigOption = None) -> None:
         run(
             supervise(loaded, config)
             if config and loaded.workers > 1
-            else serve_until_stopped(loaded)
+            else serve_until_stopped(loaded, config)
         )
     except StartError as error:
         fail(str(error))

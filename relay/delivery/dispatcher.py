@@ -170,6 +170,23 @@ class Dispatcher:
         self.lanes = {link.route: Lane(services, link) for link in links}
         services.store.database.on_due = self._wake
 
+    async def update(self, services: Services, links: Iterable[Link]) -> None:
+        """A lane that changes finishes what it is sending, and its successor takes the rest."""
+        wanted = {link.route: link for link in links}
+        outdated = [
+            route
+            for route, lane in self.lanes.items()
+            if route not in wanted or wanted[route].made_from != lane.link.made_from
+        ]
+        await asyncio.gather(*(self.lanes.pop(route).stop() for route in outdated))
+        for route, link in wanted.items():
+            if route in self.lanes:
+                await link.close()
+            else:
+                self.lanes[route] = Lane(services, link)
+        for route in set(outdated) - set(wanted):
+            del services.metrics.link_up[route,]
+
     def _wake(self, queue: str, due: float) -> None:
         if queue == EVERY_QUEUE:
             for each in self.lanes.values():

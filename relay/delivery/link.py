@@ -25,6 +25,8 @@ class Link(ABC):
         self.route = route
         self.window = window
         """How many jobs may be under way at once."""
+        self.made_from: object = None
+        """The settings that shaped it. A reload keeps a link while they stay the same."""
 
     @abstractmethod
     async def send(self, job: Job) -> None:

@@ -11,15 +11,25 @@ from relay.delivery.peers import peer_links
 from relay.delivery.sendsms import Sendsms
 from relay.delivery.smpp import Smpp
 from relay.delivery.vasps import VaspLink
+from store.terms import HANDSET, MAIL
 
 
 def links(config: Config, services: Services) -> list[Link]:
-    return [
+    made = [
         HandsetLink(config, services.clock, _gateway(config, services)),
         *(VaspLink(vasp, services.store.messages) for vasp in config.vasps),
         *mail_links(services),
         *peer_links(services),
     ]
+    settings: dict[str, object] = {
+        HANDSET: (config.push, config.public_url, config.messages, config.web),
+        MAIL: config.smtp,
+        **{vasp.route: vasp for vasp in config.vasps},
+        **{peer.route: (peer, config.smtp) for peer in config.peers},
+    }
+    for link in made:
+        link.made_from = settings[link.route]
+    return made
 
 
 def _gateway(config: Config, services: Services) -> Gateway:

@@ -27,7 +27,9 @@ async def test_a_known_handsets_conversion_is_done_before_its_get(relay, sound):
     await relay.services.background.idle()
     assert (await counts(relay))["converted"] == before + 1
 
-    assert [part.content_type for part in (await relay.receive(ALICE, "vga")).parts] == ["audio/amr"]
+    assert [part.content_type for part in (await relay.receive(ALICE, "vga")).parts] == [
+        "audio/amr"
+    ]
     assert (await counts(relay))["converted"] == before + 1
 
 
@@ -50,11 +52,15 @@ async def test_a_get_that_waits_too_long_is_told_to_retry_and_the_work_goes_on(t
 
         opened.set()
         await until(lambda: cache.engine.size)
-        assert (await relay.phone(ALICE, "vga").fetch(location)).parts[0].content_type == "audio/amr"
+        assert (await relay.phone(ALICE, "vga").fetch(location)).parts[
+            0
+        ].content_type == "audio/amr"
         assert (await counts(relay))["converted"] == 1
 
 
-async def test_without_ffmpeg_each_recipient_of_a_shared_copy_gets_a_link_that_lasts(tmp_path, sound):
+async def test_without_ffmpeg_each_recipient_of_a_shared_copy_gets_a_link_that_lasts(
+    tmp_path, sound
+):
     async with running(tmp_path, adaptation={"ffmpeg": "none"}) as relay:
         relay.net.profiles = MODELS
         await relay.phone(CAROL).send([ALICE, BOB], sound)

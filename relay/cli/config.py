@@ -1,0 +1,77 @@
+"""`mmsrelay check`, `mmsrelay init` and `mmsrelay config`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relay.cli.common import ConfigOption, fail, settings
+
+app = typer.Typer(
+    help="Show the settings or their schema, or hash a password.", no_args_is_help=True
+)
+
+
+def check(config: ConfigOption = None) -> None:
+    """Validate a configuration, and draw its chains."""
+    from proxylets import order
+    from relay.cli import display
+
+    for place, chains in settings(config).chains.items():
+        title = " ".join([".".join(place), *getattr(chains, "paths", ())])
+        request, response = ([e.name for e in side] for side in (chains.request, chains.response))
+        display.line(title, "bold")
+        display.line("request   client -> " + " -> ".join(request), indent=2)
+        display.line("response  " + " -> ".join([*response, "client"]), indent=2)
+        for doubt in order.doubts(request, response):
+            display.line(f"warning: {doubt}", "yellow", indent=2)
+    display.line(f"{config or 'The default configuration'} is valid.")
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="It must not exist yet.")] = Path("relay.yaml"),
+) -> None:
+    """Write a commented configuration to start from."""
+    import os
+    from importlib.resources import files
+
+    try:
+        with open(file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as new:
+            new.write(files("relay").joinpath("starter.yaml").read_bytes())
+    except OSError as error:
+        fail(f"{file}: {error.strerror}")
+    print(f"Wrote {file}. Edit it, and run: mmsrelay serve --config {file}")
+
+
+@app.command()
+def show(config: ConfigOption = None) -> None:
+    """Print every setting that the file puts in force, defaults included, with no secret."""
+    import yaml
+
+    from relay.config_view import shown
+
+    print(yaml.safe_dump(shown(settings(config)), sort_keys=False), end="")
+
+
+@app.command()
+def schema() -> None:
+    """Print a JSON Schema of the file, for editors."""
+    from relay import config_view
+
+    print(json.dumps(config_view.schema(), indent=2))
+
+
+@app.command("hash")
+def hash_password() -> None:
+    """Read a password from the terminal or from standard input, and print its hash."""
+    from proxylets.passwords import make_hash
+
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    if not password:
+        fail("the password is empty")
+    print(make_hash(password))

@@ -1,0 +1,129 @@
+"""A running relay, and what an operator can ask of it. With several workers, it asks them all."""
+
+import asyncio
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from proxylets import registry
+from proxylets.chain import Chains
+from proxylets.exchange import SMTP_PATH
+from proxylets.links import LINK_PATH
+from proxylets.proxylet import Services
+from proxylets.routing import Router
+from relay import config_file, reloading
+from relay.agent import Agent
+from relay.config import Config
+from relay.config_file import ConfigError
+from relay.crew import Crew, Handler
+from relay.delivery.dispatcher import Dispatcher
+from relay.delivery.links import links
+from relay.measuring import Meter
+from store.cache.rules import Rules
+
+log = logging.getLogger(__name__)
+
+
+class Relay:
+    def __init__(
+        self, config: Config, path: Path | None, services: Services, crew: Crew | None
+    ) -> None:
+        self.config = config
+        """The settings in force."""
+        self.services = services
+        self.agent = Agent(_chains(config, services).run, config.limits)
+        self.dispatcher = Dispatcher(services, links(config, services))
+        self.meter = Meter(services, lambda: list(self.dispatcher.lanes), crew)
+        self.stopping = False
+        self.questions: dict[str, Handler] = {
+            "metrics": self.meter.own,
+            "reload": self._reload_for_supervisor,
+            "adopt": self._adopt_shared_copy,
+        }
+        """What one worker may ask another. An answer is JSON."""
+        self._path = path
+        self._crew = crew
+        self._reloading = asyncio.Lock()
+
+    async def ask_all(self, question: str) -> list[Any]:
+        """The answer of each worker that gives one."""
+        if self._crew is None:
+            return [await self.questions[question]()]
+        return [answer for answer in await self._crew.ask_all(question) if answer is not None]
+
+    async def reload(self) -> list[str]:
+        """Read the file again. Gives the changed keys that wait for a restart.
+
+        On ConfigError the running configuration stays in force.
+        """
+        try:
+            if self._path is None:
+                raise ConfigError("the relay was started with no file")
+            source = await asyncio.to_thread(config_file.read, self._path)
+            if not source.strip():  # as an editor leaves it for a moment, while saving
+                raise ConfigError(f"{self._path} is empty")
+            waiting = await self._adopt(source)
+        except ConfigError as error:
+            self.services.events.write("reload", {"outcome": "refused", "reason": error})
+            raise
+        if self._crew:
+            self._crew.share_configuration(source)
+            await self._crew.ask_all("adopt", but_self=True)
+        self.services.events.write("reload", {"outcome": "ok", "needs_restart": ",".join(waiting)})
+        return waiting
+
+    async def _adopt(self, source: bytes) -> list[str]:
+        """Requests under way finish in the chains in which they began."""
+        async with self._reloading:
+            wanted = await asyncio.to_thread(config_file.load, self._path, source)
+            config, waiting = reloading.within_reach(self.config, wanted)
+            old = self.services
+            router = old.router
+            if any(getattr(config, key) != getattr(self.config, key) for key in reloading.ROUTING):
+                router = Router(config, old.http, old.clock)
+            services = replace(old, settings=config, router=router)
+            chains = _chains(config, services)
+            self.config, self.services = config, services
+            self.agent.run, self.agent.limits = chains.run, config.limits
+            services.cache.rules = Rules(config.cache.rules)
+            await self.dispatcher.update(services, links(config, services))
+            return waiting
+
+    async def catch_up(self) -> None:
+        """A restarted worker takes on the reloads that it missed."""
+        if self._crew and self._crew.original() != config_file.read(self._crew.configuration):
+            await self._adopt_shared_copy()
+
+    async def _reload_for_supervisor(self) -> bool:
+        try:
+            await self.reload()
+        except ConfigError:
+            return False
+        return True
+
+    async def _adopt_shared_copy(self) -> bool:
+        try:
+            await self._adopt(config_file.read(self._crew.configuration) if self._crew else b"")
+        except ConfigError as error:
+            log.error("this worker keeps the earlier configuration: %s", error)
+            return False
+        return True
+
+
+def _chains(config: Config, services: Services) -> Chains:
+    try:
+        return build_chains(config, services)
+    except Exception as error:  # an operator's own proxylet may raise anything
+        raise ConfigError(f"a proxylet cannot be set up: {error}") from error
+
+
+def build_chains(config: Config, services: Services) -> Chains:
+    # A configured context with this very path takes its place.
+    contexts = {LINK_PATH: registry.build(services, registry.Entry.chain("web_view"), ())}
+    for settings in config.contexts.values():
+        context = registry.build(services, settings.request, settings.response)
+        contexts.update(dict.fromkeys(settings.paths, context))
+    if config.smtp:
+        contexts[SMTP_PATH] = registry.build(services, config.smtp.request, config.smtp.response)
+    return Chains(services, contexts)
