@@ -9,7 +9,7 @@ _POLICIES = ("rate_limit", "blocklist", "credit_check")
 
 # Any of the first must come before any of the second that is in the same chain, and why.
 _REQUEST_ORDER = (
-    (_CODECS, (*_GATES, "blocklist", "credit_check", "mmserver"), "it needs the decoded request"),
+    (_CODECS, (*_GATES, *_POLICIES, "mmserver"), "it needs the decoded request"),
     (("mm1_codec",), ("cache_req",), "it needs the decoded request"),
     (("mm4_codec",), ("mm3_codec",), "it would take a peer's messages for e-mail"),
     (("access_control",), ("cache_req",), "a cached copy would be served to anyone"),

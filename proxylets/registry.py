@@ -17,6 +17,7 @@ from proxylets.mm4_codec import Mm4Codec
 from proxylets.mm7_codec import Mm7Codec
 from proxylets.mmserver import MmServer
 from proxylets.proxylet import Proxylet, Services
+from proxylets.rate_limit import RateLimit
 from proxylets.units import Section, suggest
 from proxylets.vas_filter import VasFilter
 from proxylets.web_view import WebView
@@ -29,6 +30,7 @@ BUILT_IN: dict[str, type[Proxylet]] = {
     "credit_check": CreditCheck,
     "access_control": AccessControl,
     "vas_filter": VasFilter,
+    "rate_limit": RateLimit,
     "cache_req": CacheRequest,
     "mmserver": MmServer,
     "content_adaptor": ContentAdaptor,

@@ -37,7 +37,7 @@ class ContextSettings(Section):
     paths: tuple[Annotated[str, Field(pattern="^/")], ...] = ("/",)
     """The longest matching prefix picks the context."""
     request: RequestChain = Entry.chain(
-        "mm1_codec mm7_codec access_control vas_filter cache_req mmserver"
+        "mm1_codec mm7_codec access_control vas_filter rate_limit cache_req mmserver"
     )
     response: ResponseChain = Entry.chain("content_adaptor mm1_codec mm7_codec cache_resp")
 

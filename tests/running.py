@@ -5,11 +5,13 @@ import io
 import json
 import time
 from contextlib import asynccontextmanager
+from unittest import mock
 
 from aiohttp import web
 
 from mmscodecs.message import Limits, text_part
 from mmscodecs.mm7 import envelope
+from proxylets import rate_limit
 from relay.config_file import load
 from relay.lab.network import Network, network, number
 from relay.service import start
@@ -104,8 +106,11 @@ class Running:
 
 
 @asynccontextmanager
-async def relay_in(net, folder, clock, **overrides):
-    """An override that is a dict is merged into its section."""
+async def relay_in(net, folder, clock, usual_rate=10**9, **overrides):
+    """An override that is a dict is merged into its section.
+
+    A virtual minute never ends by itself, so rate_limit's default is raised to `usual_rate`.
+    """
     settings = net.settings(folder)
     for key, value in overrides.items():
         both = isinstance(value, dict) and key in settings
@@ -113,8 +118,9 @@ async def relay_in(net, folder, clock, **overrides):
     folder.mkdir(exist_ok=True)
     path, log = folder / "relay.yaml", io.StringIO()
     path.write_text(json.dumps(settings))
-    async with start(load(path), clock, log, path=path) as relay:
-        yield Running(net, relay, clock, log, path)
+    with mock.patch.object(rate_limit, "USUAL_PER_MINUTE", usual_rate):
+        async with start(load(path), clock, log, path=path) as relay:
+            yield Running(net, relay, clock, log, path)
 
 
 @asynccontextmanager

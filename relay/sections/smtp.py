@@ -5,5 +5,5 @@ from proxylets.registry import Entry, RequestChain, ResponseChain
 
 
 class SmtpSettings(MailSettings):
-    request: RequestChain = Entry.chain("mm4_codec mm3_codec mmserver")
+    request: RequestChain = Entry.chain("mm4_codec mm3_codec rate_limit mmserver")
     response: ResponseChain = Entry.chain("mm4_codec mm3_codec")

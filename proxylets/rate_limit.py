@@ -1,0 +1,34 @@
+"""How often one sender may submit."""
+
+from mmscodecs.operations import Forward, MmboxUpload, Submit, Supersede
+from proxylets.exchange import Exchange
+from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.units import Count, Section
+from store.terms import Interface
+
+USUAL_PER_MINUTE = 60
+_SUBMITS = (Submit, Forward, Supersede, MmboxUpload)
+
+
+class RateLimit(Proxylet):
+    class Options(Section):
+        per_minute: Count | None = None
+        """Submits by one sender. If not given, 60, and VASPs are exempt."""
+
+    async def on_request(self, exchange: Exchange) -> Verdict:
+        interface = exchange.interface
+        if not isinstance(exchange.request, _SUBMITS) or interface is Interface.MM4:
+            return PROCEED
+        given = self.options.per_minute
+        if given or interface is not Interface.MM7:
+            # The interface is in the key, so that a mail's From cannot spend a subscriber's turn.
+            key = f"rate_limit {given} {interface} {_sender(exchange)}"
+            self.services.rates.spend(key, given or USUAL_PER_MINUTE)
+        return PROCEED
+
+
+def _sender(exchange: Exchange) -> str:
+    caller = exchange.caller
+    if caller is None:
+        return exchange.peer
+    return caller.origin if caller.vasp else caller.address.lower()
