@@ -1,0 +1,109 @@
+"""Who may use the admin port. A session is a signed time, so that any worker can check it."""
+
+import hmac
+import os
+import secrets
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from aiohttp import web
+
+from relay.console.models import Done
+from relay.console.route import ApiError, Asked, Call
+from relay.sockets import StartError
+
+TOKEN_FILE = "admin-token"
+SESSION = 12 * 3600
+_SHORTEST_TOKEN = 16
+
+
+class Login:
+    def __init__(self, token: str) -> None:
+        self._token = token
+        # Browsers share cookies among a host's ports, where another relay may listen.
+        self.cookie = f"mmsrelay-{self._sign('cookie')[:8]}"
+
+    def is_token(self, given: str) -> bool:
+        return _same(given.strip(), self._token)
+
+    def session(self, now: float) -> str:
+        until = str(int(now) + SESSION)
+        return f"{until}.{self._sign(until)}"
+
+    def check(self, request: web.Request, now: float) -> None:
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            if not self.is_token(given):
+                raise ApiError(401, "the token is wrong")
+            return
+        until, _, signature = request.cookies.get(self.cookie, "").partition(".")
+        if not (until.isdecimal() and _same(signature, self._sign(until)) and now < int(until)):
+            raise ApiError(401, "log in first")
+        if request.method not in ("GET", "HEAD"):
+            check_same_site(request)
+
+    def _sign(self, text: str) -> str:
+        return hmac.new(self._token.encode(), text.encode(), "sha256").hexdigest()
+
+
+LOGIN = web.AppKey("login", Login)
+
+
+def _same(given: str, right: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), right.encode())
+
+
+def check_same_site(request: web.Request) -> None:
+    """SameSite is not enough: to a browser, another port of this host is the same site."""
+    site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
+    if site:
+        ours = site == "same-origin"
+    else:
+        ours = origin is None or origin.partition("://")[2] == request.host
+    if not ours:
+        raise ApiError(403, "a change must come from the console's own page")
+    if request.content_type != "application/json":  # which no form can send
+        raise ApiError(403, "a change needs Content-Type: application/json")
+
+
+def obtain_token(folder: Path) -> tuple[str, bool]:
+    """The token, and whether this call made it. Of workers that start together, one does."""
+    path, made = folder / TOKEN_FILE, False
+    try:
+        if not path.exists():
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=folder) as draft:  # its mode is 0600
+                print(secrets.token_urlsafe(32), file=draft, flush=True)
+                os.fsync(draft.fileno())
+                with suppress(FileExistsError):
+                    os.link(draft.name, path)
+                    made = True
+        token = path.read_text("utf-8-sig").strip()
+    except (OSError, UnicodeError) as error:
+        raise StartError(f"the console's token cannot be kept in {path}: {error}") from None
+    if len(token) < _SHORTEST_TOKEN:
+        raise StartError(f"{path} has under {_SHORTEST_TOKEN} characters; delete it for a new one")
+    return token, made
+
+
+class Credentials(Asked):
+    token: str
+
+
+async def log_in(call: Call, asked: Credentials) -> Done:
+    """Exchange the token for a session cookie."""
+    check_same_site(call.request)
+    login = call.request.app[LOGIN]
+    right = login.is_token(asked.token)
+    call.log("login", outcome="ok" if right else "refused")
+    if not right:
+        raise ApiError(401, "the token is wrong")
+    call.cookies[login.cookie] = login.session(call.relay.services.clock.now())
+    return Done()
+
+
+async def log_out(call: Call) -> Done:
+    """Drop the browser's cookie."""
+    call.cookies[call.request.app[LOGIN].cookie] = ""
+    return Done()

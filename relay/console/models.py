@@ -1,0 +1,248 @@
+"""What the API is asked, and what it answers."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from relay.console.route import Asked, Model
+
+
+class Paged(Asked):
+    after: str = Field(default="", max_length=400)
+    """The `next` of the page before."""
+    limit: int = Field(default=50, ge=1, le=500)
+
+
+class Search(Paged):
+    q: str = Field(default="", max_length=400)
+    """A number in any written form, an address, or a Message-ID. Empty for all."""
+    role: Literal["any", "sender", "recipient"] = "any"
+
+
+class OfMessage(Asked):
+    id: str
+
+
+class RecipientSearch(OfMessage, Paged):
+    q: str = Field(default="", max_length=400)
+    """One recipient, in any written form."""
+
+
+class OfPart(OfMessage):
+    part: int = Field(ge=0)
+
+
+class OfCopy(OfMessage):
+    recipient: str
+
+
+class OfCopyPart(OfCopy, OfPart):
+    pass
+
+
+class SubscriberSearch(Paged):
+    q: str = Field(default="", max_length=400)
+    """A number in any written form, or the start of one in international form."""
+
+
+class SubscriberChange(Asked):
+    number: str
+    state: Literal["active", "barred"]
+    mms: bool | None = None
+    """False sends a web link in place of each MMS. Left out, the mark stays."""
+
+
+class Done(Model):
+    ok: bool = True
+
+
+class Overview(Model):
+    """Counters only grow, until a restart. A rate is the difference between two answers."""
+
+    time: float
+    requests: dict[str, float]
+    """By interface."""
+    operations: dict[str, float]
+    outcomes: dict[str, float]
+    cache: dict[str, float]
+    """Retrievals by what the cache held: `hit`, `parent` or `miss`."""
+    conversions_made: float
+    conversions_saved: float
+    """Conversions that a cached copy or part made needless."""
+    proxylet_seconds: dict[str, float]
+    queue_depth: dict[str, float]
+    """A gauge, by link."""
+    links_down: list[str]
+    cache_bytes: float
+    cache_families: float
+
+
+class MessageSummary(Model):
+    id: str
+    accepted_at: float
+    expires_at: float
+    interface: str
+    origin: str
+    sender: str
+    subject: str
+    size: int
+    recipients: int
+    waiting: int
+    revision: int
+    has_content: bool
+
+
+class MessagePage(Model):
+    messages: list[MessageSummary]
+    next: str | None
+
+
+class PartSummary(Model):
+    number: int
+    name: str
+    content_type: str
+    size: int
+    form: Literal["text", "image", "audio", "video", "file", "protected", "presentation"]
+    inline: bool
+    """Whether a browser can show it. Other parts come as downloads."""
+    text: str | None
+    url: str | None
+    """Null for a protected part, which is not handed out."""
+
+
+class MessageDetail(MessageSummary):
+    delivery_report: bool
+    read_report: bool
+    states: dict[str, int]
+    """How many recipients are in each state."""
+
+
+class Content(Model):
+    size: int
+    parts: list[PartSummary]
+
+
+class Copy(Content):
+    """Rebuilt from the handset with which the recipient last fetched any message."""
+
+    user_agent: str
+    profile: str
+    adapted: bool
+    retrieved: bool
+    """False: this is what that handset would get."""
+    note: str
+
+
+class Step(Model):
+    at: float
+    event: str
+    """`accepted`, `notified`, `notified_again`, `deferred`, a final state, `reported`, `read`..."""
+
+
+class Pending(Model):
+    kind: str
+    link: str
+    due: float
+    failures: int
+
+
+class Recipient(Model):
+    address: str
+    route: str
+    state: str
+    notifications: int
+    link_sent: bool
+    user_agent: str | None
+    """Of the handset with which they last fetched any message."""
+    timeline: list[Step]
+    pending: list[Pending]
+    """What the relay has yet to send."""
+
+
+class RecipientPage(Model):
+    recipients: list[Recipient]
+    next: str | None
+
+
+class Reached(Model):
+    recipients: int
+
+
+class CacheFamily(Model):
+    key: str
+    message_id: str | None
+    """Null for a converted part."""
+    copies: int
+    bytes: int
+    hits: int
+    audience: int
+    expires_at: float
+
+
+class CacheState(Model):
+    """The memory of all workers together."""
+
+    backend: str
+    policy: str
+    up: bool
+    capacity: int
+    bytes: int
+    family_count: int
+    requests: dict[str, float]
+    families: list[CacheFamily]
+    """The largest 100."""
+
+
+class Flushed(Model):
+    workers: int
+    families: int
+    shared: Literal["none", "all", "known", "failed"]
+    """`known`: the server cannot list its families, so those that the workers held were removed."""
+
+
+class Link(Model):
+    name: str
+    up: bool
+    last_error: str
+    depth: int
+    attempts: dict[str, float]
+    """By outcome."""
+
+
+class Links(Model):
+    links: list[Link]
+
+
+class Subscriber(Model):
+    number: str
+    state: str
+    """`active`, `barred`, or `unregistered` for one known only by its handset."""
+    mms: bool
+    user_agent: str | None
+
+
+class SubscriberPage(Model):
+    subscribers: list[Subscriber]
+    next: str | None
+
+
+class Vasp(Model):
+    id: str
+    short_code: str | None
+    url: str | None
+    per_minute: int | None
+    daily_recipients: int | None
+    recipients_today: int | None
+    """Counted only under a quota."""
+
+
+class Vasps(Model):
+    vasps: list[Vasp]
+
+
+class Configuration(Model):
+    settings: dict[str, Any]
+
+
+class Reloaded(Model):
+    needs_restart: list[str]
