@@ -36,5 +36,5 @@ cache:
 contexts:
   main:
     paths: [/]
-    request: [mm1_codec, mm7_codec, access_control, vas_filter, cache_req, mmserver]
+    request: [mm1_codec, mm7_codec, access_control, vas_filter, rate_limit, cache_req, mmserver]
     response: [content_adaptor, mm1_codec, mm7_codec, cache_resp]

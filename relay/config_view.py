@@ -3,6 +3,10 @@
 import re
 from typing import Any
 
+from pydantic.json_schema import GenerateJsonSchema
+
+from proxylets.registry import Entry
+from proxylets.units import Address, Section
 from relay.config import Config
 
 HIDDEN = "**********"
@@ -35,6 +39,19 @@ def shown(config: Config) -> dict[str, Any]:
     return values
 
 
+class _Generator(GenerateJsonSchema):
+    def encode_default(self, dft: Any) -> Any:
+        if isinstance(dft, tuple) and any(isinstance(entry, Entry) for entry in dft):
+            return [entry.name for entry in dft]
+        return str(dft) if isinstance(dft, Address) else super().encode_default(dft)
+
+    def default_schema(self, schema: Any) -> Any:
+        """A section's own keys carry their defaults."""
+        if isinstance(schema.get("default"), Section | dict):
+            return self.generate_inner(schema["schema"])
+        return super().default_schema(schema)
+
+
 def schema() -> dict[str, Any]:
     """A JSON Schema for editors. It allows `{env: NAME}` and `{file: PATH}` for any text."""
     indirect = {
@@ -57,6 +74,6 @@ def schema() -> dict[str, Any]:
         # The relay reads an unquoted 4040 or +1555 as text, where an editor sees a number.
         return {**about, "anyOf": [node, {"type": "number"}, {"$ref": "#/$defs/Indirect"}]}
 
-    result: dict[str, Any] = widen(Config.model_json_schema())
+    result: dict[str, Any] = widen(Config.model_json_schema(schema_generator=_Generator))
     result["$defs"]["Indirect"] = indirect
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **result}

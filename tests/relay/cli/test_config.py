@@ -84,7 +84,7 @@ def test_secrets_come_from_anywhere_and_are_never_shown(run, tmp_path, monkeypat
     passwords = [v.password.get_secret_value() for v in load(tmp_path / "relay.yaml").vasps]
     assert passwords == ["one-secret", "seven-secret", "nine-secret"]
     printed = run("config", "show", source=SECRETS).output
-    assert "secret" not in printed
+    assert "-secret" not in printed
     assert "@db.test/mms" in yaml.safe_load(printed)["store"]["url"]
 
 
