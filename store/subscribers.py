@@ -1,10 +1,24 @@
 """The built-in directory of subscribers."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from store.database import Database, Row, Transaction
 
 ACTIVE, BARRED = "active", "barred"
+_REGISTER = f"""
+    INSERT INTO subscribers (number, state, no_mms)
+    VALUES ($1, coalesce($2, '{ACTIVE}'), coalesce($3, 0))
+    ON CONFLICT (number) DO UPDATE
+    SET state = coalesce($2, subscribers.state), no_mms = coalesce($3, subscribers.no_mms)"""
+
+
+class Entry(NamedTuple):
+    """What is None stays as it is. A new subscriber is then active, and takes MMS."""
+
+    number: str
+    state: str | None = None
+    mms: bool | None = None
 
 
 class Subscribers:
@@ -33,19 +47,19 @@ class Subscribers:
 
     async def set_state(self, numbers: Iterable[str], state: str, mms: bool | None = None) -> None:
         """Without `mms`, each keeps the mark that they have."""
+        await self.register(Entry(number, state, mms) for number in numbers)
+
+    async def register(self, entries: Iterable[Entry]) -> None:
+        """All in one commit."""
 
         async def save(transaction: Transaction) -> None:
-            await transaction.many(
-                "INSERT INTO subscribers (number, state) VALUES ($1, $2)"
-                " ON CONFLICT (number) DO UPDATE SET state = $2",
-                rows,
-            )
-            if mms is not None:
-                marks = [(number, int(not mms)) for number, _ in rows]
-                sql = "UPDATE subscribers SET no_mms = $2 WHERE number = $1"
-                await transaction.many(sql, marks)
+            await transaction.many(_REGISTER, rows)
 
-        rows = [(number, state) for number in sorted(numbers)]
+        # In order, so that two writers cannot deadlock.
+        rows = [
+            (number, state, None if mms is None else int(not mms))
+            for number, state, mms in sorted(entries, key=lambda entry: entry.number)
+        ]
         await self._database.transact(save)
 
     async def listing(self) -> list[tuple[str, str, bool]]:

@@ -7,13 +7,36 @@ import typer
 
 from relay.cli.common import ConfigOption, fail, run, settings
 
-app = typer.Typer(help="Move the store.", no_args_is_help=True)
+app = typer.Typer(help="Back up or move the store.", no_args_is_help=True)
 Source = Annotated[
     Path | None, typer.Option("--from", help="The SQLite file. By default, data_dir/store.db.")
 ]
 Target = Annotated[
     str | None, typer.Option("--to", help="The PostgreSQL URL. By default, store.url.")
 ]
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="The file to make. It must not exist.")],
+    config: ConfigOption = None,
+) -> None:
+    """Write a consistent, verified copy of the store. The relay may be running."""
+    from relay.storage import sqlite_file
+    from store.backup import back_up_postgres, back_up_sqlite
+    from store.database import StoreError
+
+    configured = settings(config)
+    try:
+        if configured.store.url:
+            back_up_postgres(configured.store.url.get_secret_value(), file)
+        else:
+            back_up_sqlite(sqlite_file(configured), file)
+    except StoreError as error:
+        fail(str(error))
+    except OSError as error:
+        fail(f"{file} cannot be written: {error.strerror}")
+    print(f"{file}: {file.stat().st_size:,} bytes, verified")
 
 
 @app.command()

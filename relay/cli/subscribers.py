@@ -1,5 +1,6 @@
 """`mmsrelay subscribers`. A running relay sees each change at once."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from relay.cli.common import ConfigOption, fail, open_store, run, settings
 
-app = typer.Typer(help="Register, bar and list subscribers.", no_args_is_help=True)
+app = typer.Typer(help="Register, bar, import and list subscribers.", no_args_is_help=True)
 Numbers = Annotated[list[str], typer.Argument(help="International or national form.")]
 
 
@@ -40,6 +41,34 @@ def show(config: ConfigOption = None) -> None:
                 _show(number, state, mms)
 
     run(listing())
+
+
+@app.command("import")
+def import_file(
+    file: Annotated[Path, typer.Argument(help="CSV, as a spreadsheet saves it.")],
+    config: ConfigOption = None,
+) -> None:
+    """Register every number in a file. If any row is refused, nothing is imported."""
+    from relay.importing.entries import read_entries
+    from relay.importing.sheet import SheetError
+
+    configured = settings(config)
+    try:
+        entries, refusals, unread = read_entries(file.read_bytes(), configured.numbering.rules)
+    except (OSError, SheetError) as error:
+        fail(f"{file}: {getattr(error, 'strerror', error)}; nothing was imported")
+    if refusals:
+        print(*refusals, sep="\n", file=sys.stderr)
+        fail(f"{file}: rows refused: {len(refusals)}; nothing was imported")
+
+    async def register() -> None:
+        async with open_store(configured) as store:
+            await store.subscribers.register(entries)
+
+    run(register())
+    if unread:
+        print(f"Passed over: {', '.join(unread)}", file=sys.stderr)
+    print(f"Subscribers imported: {len(entries)}")
 
 
 async def _set_state(
