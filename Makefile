@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run demo test lint bench
+.PHONY: run demo test lint installed bench
 
 run: $(READY)
 	$(BIN)/mmsrelay serve $(if $(CONFIG),--config "$(CONFIG)")
@@ -18,6 +18,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+installed:
+	PYTHON="$(PYTHON)" .ci/installed
 
 bench: $(READY)
 	$(BIN)/mmsrelay bench

@@ -80,7 +80,9 @@ def _readings(digits: str, numbering: Numbering) -> list[str]:
     if phonenumbers.ndd_prefix_for_region(numbering.country, True) in ("0", None):
         found.add(numbering.normalise("0" + digits) or "")
     plus = "+" + digits
-    if plus not in found and numbering.is_local(plus) and _standing(plus):
+    # Local prefixes vouch for a number that no public plan lists.
+    least = 1 if numbering.local_prefixes else 2
+    if plus not in found and numbering.is_local(plus) and _standing(plus) >= least:
         found.add(plus)
     numbers = sorted(filter(is_number, found))
     numbers = list(filter(numbering.is_local, numbers)) or numbers

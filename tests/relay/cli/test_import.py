@@ -32,6 +32,7 @@ def test_a_list_reads_the_same_however_it_was_saved(name):
     [
         *((OURS, cell, ALICE) for cell in ("(555) 123-0001", f"'{ALICE}", f'="{ALICE}"')),
         *((OURS, cell, ALICE) for cell in ("15551230001.0", '"15,551,230,001"', "5551230001")),
+        (Numbering("US"), "5551230001", ALICE),
         (Numbering("GB"), "7400123456", "+447400123456"),
         (Numbering("GB"), "447400123456", "+447400123456"),
         (Numbering("DE"), "0170/1234567", "+491701234567"),
