@@ -1,22 +1,123 @@
-"""The admin port."""
+"""The admin port: probes, metrics, the API and the console, behind one login."""
 
-from typing import TYPE_CHECKING
+import asyncio
+import logging
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
+
+from proxylets.web_pages import PRIVATE
+from relay.console import api, caches, openapi, status
+from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token
+from relay.console.route import PREFIX, ApiError, Failure, Route, as_response
+from store.database import StoreError
 
 if TYPE_CHECKING:
     from relay.relay import Relay
 
+log = logging.getLogger(__name__)
+LOGIN_PAGE = "/login"
+_READY_WITHIN = 2
+_LARGEST_REQUEST = 32 * 1024 * 1024
+_LARGEST_LOGIN = 4096
+_HEADERS = PRIVATE | {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self' blob:; media-src 'self' blob:; connect-src 'self'; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+
 
 async def application(relay: "Relay") -> web.Application:
-    async def healthz(_: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+    """`pages.PUBLIC` names the paths that the login page needs."""
+    handset, pages = _optional("handset"), _optional("pages")
+    routes: list[Route] = [*api.ROUTES, *(handset.routes(relay) if handset else ())]
+    probes = {"/healthz": _healthz, "/readyz": _readyz, "/metrics": _metrics}
+    public = {*probes, PREFIX + api.LOG_IN.path, LOGIN_PAGE, *getattr(pages, "PUBLIC", ())}
 
-    async def metrics(_: web.Request) -> web.Response:
-        body = (await relay.meter.total()).exposition()
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+    async def described(_: web.Request) -> web.Response:
+        return web.json_response(await asyncio.to_thread(openapi.document, routes, [api.LOG_IN]))
 
-    app = web.Application()
-    app.add_routes([web.get("/healthz", healthz), web.get("/metrics", metrics)])
+    app = web.Application(middlewares=[_guard(relay, public)], client_max_size=_LARGEST_REQUEST)
+    app[LOGIN] = await _login(relay)
+    app.on_response_prepare.append(_add_headers)
+    app.add_routes(web.get(path, partial(probe, relay)) for path, probe in probes.items())
+    app.router.add_get(f"{PREFIX}/openapi.json", described)
+    for route in routes:
+        app.router.add_route(route.method, PREFIX + route.path, partial(route.answer, relay))
+    if pages:
+        pages.mount(app)
+    relay.questions.update(caches.questions(relay) | status.questions(relay))
     return app
+
+
+def _optional(name: str) -> Any:
+    module = f"relay.console.{name}"
+    return import_module(module) if find_spec(module) else None
+
+
+async def _login(relay: "Relay") -> Login:
+    config = relay.config
+    token, made = await asyncio.to_thread(obtain_token, config.data_dir)
+    link = status.admin_url(config) + (f"{LOGIN_PAGE}#token={token}" if made else "/")
+    relay.services.events.write("console", {"url": link, "token_in": config.data_dir / TOKEN_FILE})
+    return Login(token)
+
+
+def _guard(relay: "Relay", public: set[str]) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        is_api = request.path.startswith(f"{PREFIX}/")
+        try:
+            if request.path in public:
+                return await handler(request.clone(client_max_size=_LARGEST_LOGIN))
+            request.app[LOGIN].check(request, relay.services.clock.now())
+            return await handler(request)
+        except ApiError as error:
+            if error.status == 401 and not is_api and request.method == "GET":
+                raise web.HTTPSeeOther(LOGIN_PAGE) from None
+            response = as_response(Failure(error=str(error)), error.status)
+            if error.status == 401:
+                response.headers["WWW-Authenticate"] = "Bearer"
+            return response
+        except web.HTTPClientError as error:
+            if not is_api:
+                raise
+            return as_response(Failure(error=error.reason), error.status)
+        except web.HTTPException:
+            raise
+        except Exception:
+            log.exception("%s failed", request.path)
+            return as_response(Failure(error="the relay failed; its log has the cause"), 500)
+
+    return guard
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+async def _healthz(relay: "Relay", _: web.Request) -> web.Response:
+    return web.Response(text="ok\n")
+
+
+async def _readyz(relay: "Relay", _: web.Request) -> web.Response:
+    if relay.stopping:
+        return web.Response(status=503, text="stopping\n")
+    try:
+        async with asyncio.timeout(_READY_WITHIN):
+            await relay.services.store.database.read("SELECT min(id) FROM messages")
+    except (StoreError, TimeoutError):
+        return web.Response(status=503, text="the store cannot be read\n")
+    return web.Response(text="ok\n")
+
+
+async def _metrics(relay: "Relay", _: web.Request) -> web.Response:
+    body = (await relay.meter.total()).exposition()
+    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

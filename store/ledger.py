@@ -31,6 +31,10 @@ class Entry:
     link_at: float | None
     """When a silent recipient gets the web link. The notification's job carries that too."""
     link_sent: int
+    first_sent_at: float | None
+    last_sent_at: float | None
+    deferred_at: float | None
+    reported_at: float | None
     recipient: str
     route: str
     message_id: str
@@ -49,14 +53,16 @@ _REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
 _SELECT = """
     SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
         d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent,
-        d.renotify_at, d.link_at, d.link_sent, d.recipient, d.route,
+        d.renotify_at, d.link_at, d.link_sent, d.first_sent_at, d.last_sent_at, d.deferred_at,
+        d.reported_at, d.recipient, d.route,
         m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
     FROM deliveries d JOIN messages m ON m.id = d.message_id
     WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _UPDATE = """
     UPDATE deliveries SET state = $2, notifications = $3, retrieved = $4, answered = $5,
         acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10,
-        reports_sent = $11, renotify_at = $12, link_at = $13, link_sent = $14
+        reports_sent = $11, renotify_at = $12, link_at = $13, link_sent = $14,
+        first_sent_at = $15, last_sent_at = $16, deferred_at = $17, reported_at = $18
     WHERE token = $1"""
 _COUNT_DOWN = """
     UPDATE messages SET waiting = waiting - $2,
@@ -128,7 +134,7 @@ class Ledger:
         elif status in (terms.REJECTED, terms.UNRECOGNISED):
             self.settle(entry, at, status)
         elif status == terms.DEFERRED and entry.state in WAITING:
-            entry.state = status
+            entry.state, entry.deferred_at = status, at
             self._jobs[DROP_JOB].append((entry.token, SEND))
         if entry.delivery_report and entry.state == terms.RETRIEVED:
             if entry.report_allowed:
@@ -200,7 +206,10 @@ class Ledger:
         if kind == SEND:
             repeat = entry.notifications
             entry.notifications += 1
+            entry.first_sent_at, entry.last_sent_at = entry.first_sent_at or at, at
         else:
+            if kind == DELIVERY_REPORT:
+                entry.reported_at = entry.reported_at or at
             repeat = entry.reports_sent & _REPORT_BITS[kind]
             entry.reports_sent |= _REPORT_BITS[kind]
         if not repeat:
@@ -280,4 +289,5 @@ def _changeable(e: Entry) -> Row:
         *(e.token, e.state, e.notifications, e.retrieved, e.answered, e.acknowledged),
         *(e.report_allowed, e.settled_at, e.read_status, e.read_at, e.reports_sent),
         *(e.renotify_at, e.link_at, e.link_sent),
+        *(e.first_sent_at, e.last_sent_at, e.deferred_at, e.reported_at),
     )

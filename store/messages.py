@@ -198,12 +198,12 @@ class Messages:
         transaction.wake(HANDSET, now)
         return len(fetched)
 
-    async def withdraw(self, transaction: Transaction, message_id: str) -> None:
-        """Cancel it for all who are still waiting, with no charge."""
+    async def withdraw(self, transaction: Transaction, message_id: str) -> int:
+        """Cancel it for all who are still waiting, with no charge, and count them."""
         transaction.heavy = True
         await self._deliveries.lock_all(transaction, [message_id])
         tokens = [token for (token,) in await transaction.run(WAITING_TOKENS, message_id)]
-        await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
+        return await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
 
     async def recipients(self, message_id: str, origin: str) -> list[tuple[str, bool]]:
         """Each address of one's own message, and whether its copy names it alone."""

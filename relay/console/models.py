@@ -68,7 +68,7 @@ class Overview(Model):
     """Retrievals by what the cache held: `hit`, `parent` or `miss`."""
     conversions_made: float
     conversions_saved: float
-    """Conversions that a cached copy or part made needless."""
+    """One for each adapted copy, and each converted part, that the cache gave again."""
     proxylet_seconds: dict[str, float]
     queue_depth: dict[str, float]
     """A gauge, by link."""

@@ -111,7 +111,12 @@ def _with_cookies(response: web.Response, call: Call) -> web.Response:
     secure = call.request.headers.get("Origin", "").startswith("https:")  # behind a proxy
     for name, value in call.cookies.items():
         response.set_cookie(
-            name, value, max_age=None if value else 0, httponly=True, samesite="Strict", secure=secure
+            name,
+            value,
+            max_age=None if value else 0,
+            httponly=True,
+            samesite="Strict",
+            secure=secure,
         )
     return response
 

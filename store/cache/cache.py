@@ -19,6 +19,8 @@ from store.deliveries import Delivery
 from store.terms import WAITING
 
 _PART_OVERHEAD = 400
+_UNADAPTED = "/original"
+"""How the name of a copy that needed no conversion ends."""
 LOAD_SECONDS_PER_BYTE = 1e-9
 
 
@@ -46,6 +48,8 @@ class Cache:
         self.engine = engine
         self.rules = rules
         self.flights = Flights()
+        self.conversions_saved = 0
+        """One for each adapted copy, and each converted part, that was used again."""
         self._clock = clock
 
     def selects(self, delivery: Delivery) -> bool:
@@ -61,7 +65,7 @@ class Cache:
     async def copy_by_alias(self, delivery: Delivery, alias: str) -> bytes | None:
         family = self.engine.families.get(key_of(delivery))
         if family and (name := family.aliases.get(alias)):
-            return cast("bytes | None", self.engine.get(family, name))
+            return self._reused(name, self.engine.get(family, name))
         return None
 
     async def copy(self, delivery: Delivery, name: str, alias: str) -> bytes | None:
@@ -70,7 +74,12 @@ class Cache:
         if family is None:
             return None
         self.engine.alias(family, alias, name)
-        return cast("bytes | None", self.engine.get(family, name))
+        return self._reused(name, self.engine.get(family, name))
+
+    def _reused(self, name: str, copy: object) -> bytes | None:
+        if copy and not name.endswith(_UNADAPTED):
+            self.conversions_saved += 1
+        return cast("bytes | None", copy)
 
     async def parent(self, delivery: Delivery) -> Message | None:
         family = self.engine.families.get(key_of(delivery))
@@ -93,8 +102,15 @@ class Cache:
     def purge(self, message_id: str, revision: int) -> None:
         self.engine.remove(family_key(message_id, revision))
 
-    def parts(self, delivery: Delivery) -> "ConvertedParts":
-        return ConvertedParts(self, delivery)
+    def empty(self) -> list[str]:
+        """Drop every family in memory, and give their keys."""
+        keys = list(self.engine.families)
+        for key in keys:
+            self.engine.remove(key)
+        return keys
+
+    def parts(self, delivery: Delivery, *, counted: bool = True) -> "ConvertedParts":
+        return ConvertedParts(self, delivery, counted)
 
     async def part(
         self, delivery: Delivery, key: str, build: Callable[[], Awaitable[bytes]]
@@ -133,6 +149,16 @@ class Cache:
 class ConvertedParts(NamedTuple):
     cache: Cache
     delivery: Delivery
+    counted: bool
 
     async def part(self, key: str, build: Callable[[], Awaitable[bytes]]) -> bytes:
-        return await self.cache.part(self.delivery, key, build)
+        saved = self.counted
+
+        async def make() -> bytes:
+            nonlocal saved
+            saved = False
+            return await build()
+
+        data = await self.cache.part(self.delivery, key, make)
+        self.cache.conversions_saved += saved
+        return data

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar
@@ -24,6 +24,7 @@ _WRITE_OVERHEAD = 2048
 _WRITE_BYTES_PER_SECOND = 5_000_000
 _CONNECT_WITHIN = 2.0
 _MOST_CALLS = 16
+_FLUSH_WITHIN = 30.0
 
 
 class Guard:
@@ -83,6 +84,11 @@ class Guard:
     def remove(self, family: str) -> None:
         if self.up:
             self.tasks.start(self._remove(family))
+
+    async def flush(self, known: Iterable[str]) -> bool | None:
+        """As `SharedCache.flush`, after the writes that wait. None if it failed."""
+        async with self._in_order:
+            return await self._call(partial(self._backend.flush, known), _FLUSH_WITHIN)
 
     async def lease(self, key: str, seconds: int) -> bool:
         """With the cache away, nobody has to wait for anybody."""

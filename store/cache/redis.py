@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -59,6 +60,16 @@ class RedisCache(SharedCache):
     async def remove(self, family: str) -> None:
         await self._command("UNLINK", _FAMILY + family)
 
+    async def flush(self, known: Iterable[str]) -> bool:
+        """Not FLUSHDB: the server may hold others' keys."""
+        try:
+            client: Any = await self._connect()
+            async for key in client.scan_iter(match=_FAMILY + "*", count=1000):
+                await client.unlink(key)
+        except Exception as error:
+            raise self._down(error) from None
+        return True
+
     async def lease(self, key: str, seconds: int) -> bool:
         """A server too full to note a lease grants it to all, or all would wait for nobody."""
         command = ("SET", _LEASE + key, 1, "NX", "EX", seconds)
@@ -82,10 +93,13 @@ class RedisCache(SharedCache):
         except Exception as error:  # garbage on the wire raises more than RedisError
             if isinstance(error, ResponseError) and str(error).startswith("WRONGTYPE"):
                 return b""  # which no check passes, so the key is removed
-            reason = str(error) or type(error).__name__
-            if self._password:
-                reason = reason.replace(self._password, "***")
-            raise CacheDown(f"Redis: {reason[:200]}") from None
+            raise self._down(error) from None
+
+    def _down(self, error: Exception) -> CacheDown:
+        reason = str(error) or type(error).__name__
+        if self._password:
+            reason = reason.replace(self._password, "***")
+        return CacheDown(f"Redis: {reason[:200]}")
 
     async def _connect(self) -> Redis | RedisCluster:
         # One more try, at once, replaces a pooled connection that the server has closed.

@@ -1,6 +1,7 @@
 """What an agent asks of a cache that it shares with others, whichever server holds it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -32,6 +33,12 @@ class SharedCache(ABC):
     @abstractmethod
     async def remove(self, family: str) -> None:
         """Drop the parent and every copy."""
+
+    async def flush(self, known: Iterable[str]) -> bool:
+        """Drop every family and give True; or, if the server cannot list them, those known."""
+        for family in known:
+            await self.remove(family)
+        return False
 
     @abstractmethod
     async def lease(self, key: str, seconds: int) -> bool:

@@ -38,7 +38,7 @@ class TieredCache(Cache):
         if data := await self.shared.get(key_of(delivery), name, bytes):
             self._keep_copy(delivery, Copy(name, alias, data, len(data) * LOAD_SECONDS_PER_BYTE))
         # Another retrieval may have made it meanwhile.
-        return data or await super().copy(delivery, name, alias)
+        return self._reused(name, data) or await super().copy(delivery, name, alias)
 
     async def parent(self, delivery: Delivery) -> Message | None:
         if parent := await super().parent(delivery):

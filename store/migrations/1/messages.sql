@@ -3,7 +3,7 @@ CREATE TABLE messages (
     revision INTEGER NOT NULL,
     interface INTEGER NOT NULL,
     origin TEXT NOT NULL,
-    sender TEXT NOT NULL,
+    sender TEXT COLLATE "C" NOT NULL,
     mms_version INTEGER NOT NULL,
     delivery_report INTEGER NOT NULL,
     read_report INTEGER NOT NULL,
@@ -21,6 +21,7 @@ CREATE TABLE messages (
 ) /* WITHOUT ROWID */;
 CREATE UNIQUE INDEX messages_by_repeat_key ON messages (repeat_key) WHERE repeat_key IS NOT NULL;
 CREATE INDEX messages_by_review ON messages (review_at);
+CREATE INDEX messages_by_sender ON messages (sender, id);
 
 CREATE TABLE contents (message_id TEXT COLLATE "C" PRIMARY KEY, parts BYTEA NOT NULL);
 ALTER TABLE contents ALTER parts SET STORAGE EXTERNAL;
@@ -43,9 +44,14 @@ CREATE TABLE deliveries (
     read_at DOUBLE PRECISION,
     renotify_at DOUBLE PRECISION,
     link_at DOUBLE PRECISION,
-    link_sent INTEGER NOT NULL DEFAULT 0
+    link_sent INTEGER NOT NULL DEFAULT 0,
+    first_sent_at DOUBLE PRECISION,
+    last_sent_at DOUBLE PRECISION,
+    deferred_at DOUBLE PRECISION,
+    reported_at DOUBLE PRECISION
 ) /* WITHOUT ROWID */;
 CREATE INDEX deliveries_by_message ON deliveries (message_id, recipient);
+CREATE INDEX deliveries_by_recipient ON deliveries (recipient, message_id);
 
 CREATE TABLE jobs (
     token TEXT COLLATE "C" NOT NULL,

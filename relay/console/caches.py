@@ -1,0 +1,85 @@
+"""The routes for the cache, of which each worker has its own."""
+
+import heapq
+from typing import TYPE_CHECKING, Any
+
+from relay.console import models
+from relay.console.route import Call
+from relay.console.status import by_label
+from relay.crew import Handler
+from store.cache.cache import Cache, part_key
+from store.cache.items import PARENT, Family
+from store.cache.tiered import TieredCache
+
+if TYPE_CHECKING:
+    from relay.relay import Relay
+
+_MOST_FAMILIES = 100
+
+
+def questions(relay: "Relay") -> dict[str, Handler]:
+    async def state() -> dict[str, Any]:
+        engine = relay.services.cache.engine
+        largest = heapq.nlargest(_MOST_FAMILIES, engine.families.values(), key=_bytes)
+        return {"capacity": engine.capacity, "families": list(map(_described, largest))}
+
+    async def empty() -> list[str]:
+        return relay.services.cache.empty()
+
+    return {"cache_state": state, "cache_empty": empty}
+
+
+async def cache(call: Call) -> models.CacheState:
+    """The cache's size, its results and its largest families."""
+    total, workers = await call.relay.meter.total(), await call.relay.ask_all("cache_state")
+    families: dict[str, models.CacheFamily] = {}
+    for family in (models.CacheFamily(**f) for worker in workers for f in worker["families"]):
+        if (same := families.setdefault(family.key, family)) is not family:
+            same.bytes += family.bytes
+            same.hits += family.hits
+            same.copies = max(same.copies, family.copies)
+    settings = call.relay.config.cache
+    return models.CacheState(
+        backend=settings.backend.get_secret_value().partition(":")[0],
+        policy=settings.policy,
+        up=bool(total.cache_up[()].value),
+        capacity=sum(worker["capacity"] for worker in workers),
+        bytes=int(total.cache_bytes[()].value),
+        family_count=int(total.cache_families[()].value),
+        requests=by_label(total.cache_requests, "result"),
+        families=heapq.nlargest(_MOST_FAMILIES, families.values(), key=lambda f: f.bytes),
+    )
+
+
+async def flush(call: Call) -> models.Flushed:
+    """Empty every worker's cache, and the shared one as far as its server allows."""
+    flushed = await flush_shared(call.relay.services.cache, await call.relay.ask_all("cache_empty"))
+    call.log("admin_flush", **flushed.model_dump())
+    return flushed
+
+
+async def flush_shared(cache: Cache, held: list[list[str]]) -> models.Flushed:
+    """`held` has the keys that each worker dropped."""
+    known = {key for keys in held for key in keys}
+    flushed = models.Flushed(workers=len(held), families=len(known), shared="none")
+    if isinstance(cache, TieredCache):
+        whole = await cache.shared.flush(known)
+        flushed.shared = "failed" if whole is None else "all" if whole else "known"
+    return flushed
+
+
+def _bytes(family: Family) -> int:
+    return sum(item.size for item in family.items.values())
+
+
+def _described(family: Family) -> dict[str, Any]:
+    is_part = family.key.startswith(part_key(""))
+    return {
+        "key": family.key,
+        "message_id": None if is_part else family.key.rpartition(".")[0],
+        "copies": len(family.items) - (PARENT in family.items),
+        "bytes": _bytes(family),
+        "hits": sum(item.hits for item in family.items.values()),
+        "audience": family.audience,
+        "expires_at": family.expires_at,
+    }
