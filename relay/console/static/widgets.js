@@ -1,0 +1,103 @@
+// The pieces that pages are made of.
+import { fill, h } from "./dom.js";
+
+const TOAST_MS = 6000;
+let toastTimer;
+
+export const heading = (title, about, ...actions) =>
+  h("div.row", h("div.grow", h("h1", title), about && h("p.muted", about)), actions);
+export const card = (title, ...content) => h("section.card.stack", title && h("h2", title), content);
+export const tile = (title, value) => h("div.card", h("p.muted", title), h("p.figure", value));
+export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text);
+export const empty = (title, ...hint) => h("p.empty", h("strong", title), hint);
+export const field = (label, control) => h("label.grow", h("span", label), control);
+export const checkbox = (label, attributes) => h("label.check", h("input", { type: "checkbox", ...attributes }), label);
+export const notice = (tone, ...content) => h(`div.notice.${tone}`, { role: tone === "bad" && "alert" }, content);
+export const facts = (pairs) =>
+  h("dl.facts", Object.entries(pairs).map(([name, value]) => value && h("div", h("dt", name), h("dd", value))));
+
+/** A column is [title, row => cell, optional class]. */
+export function table(columns, rows) {
+  const head = columns.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
+  const line = (row) => h("tr", columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row))));
+  return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
+}
+
+export function toast(text, tone = "good") {
+  const place = document.getElementById("toast");
+  fill(place, notice(tone, text));
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => fill(place), TOAST_MS);
+}
+
+/** A region that shows what `draw` gives, or that it is loading, or why it failed. */
+export function loaded(draw) {
+  const region = h("div.stack", h("p.empty", "Loading…"));
+  let latest = 0;
+  region.refresh = async () => {
+    const turn = ++latest;
+    const focused = () => [...region.querySelectorAll("button")].indexOf(document.activeElement);
+    const content = await draw().catch((error) =>
+      notice("bad", h("p", error.message), h("div", h("button", { onclick: region.refresh }, "Try again"))));
+    if (turn !== latest) return;
+    const position = focused();
+    fill(region, content);
+    region.querySelectorAll("button")[position]?.focus();
+  };
+  region.refresh();
+  return region;
+}
+
+/** Marked, not disabled: a disabled button would lose the keyboard's focus. */
+async function once(button, work, failed) {
+  if (button.ariaDisabled) return;
+  button.ariaDisabled = "true";
+  try {
+    await work();
+  } catch (error) {
+    failed(error.message);
+  } finally {
+    button.ariaDisabled = null;
+  }
+}
+
+export function action(label, work, attributes = {}) {
+  const onclick = () => once(button, work, (reason) => toast(reason, "bad"));
+  const button = h("button", { type: "button", onclick, ...attributes }, label);
+  return button;
+}
+
+/** `submit` gets the form's values. Its failure is shown below the form. */
+export function form(layout, label, submit, ...fields) {
+  const button = h("button.primary", label);
+  const fault = h("div.slot");
+  const onsubmit = (event) => {
+    event.preventDefault();
+    fill(fault);
+    const values = Object.fromEntries(new FormData(event.target));
+    once(button, () => submit(values, event.target), (reason) => fill(fault, notice("bad", reason)));
+  };
+  return h("div.stack", h(`form.${layout}`, { onsubmit }, fields, h("div", button)), fault);
+}
+
+export function confirmed(question, consequence, verb) {
+  const buttons = h("div.row", h("button", "Go back"), h("button.danger", { value: "yes" }, verb));
+  const body = h("form.stack", h("h2", question), h("p", consequence), buttons);
+  const dialog = h("dialog", { "aria-label": question }, body);
+  body.method = "dialog";
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    }));
+}
+
+/** Repeat until the page is left, resting while the tab is hidden. */
+export async function poll(signal, milliseconds, work) {
+  while (!signal.aborted) {
+    if (!document.hidden) await work();
+    await new Promise((resolve) => setTimeout(resolve, milliseconds));
+  }
+}
