@@ -1,27 +1,25 @@
 """Running an exchange through a context's request chain and response chain."""
 
-import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from hashlib import sha256
 from time import perf_counter
 from typing import NamedTuple, TypeVar
 
 from mmscodecs.errors import Problem, Refusal
+from proxylets import hooks
 from proxylets.exchange import Exchange, Response
 from proxylets.metrics import Cell
 from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Services, Verdict
-from store.database import StoreError
 
 Kind = TypeVar("Kind", bound=Proxylet)
 Named = Sequence[tuple[str, Proxylet]]
-log = logging.getLogger(__name__)
 _NOBODY_ANSWERS = Refusal(Problem.UNSUPPORTED, "no proxylet of this chain answers such a request")
 _NOT_HERE = Response.plain(404, "nothing is served here")
 
 
 class _Step(NamedTuple):
     name: str
-    run: Callable[[Exchange], Awaitable[Verdict]]
+    run: hooks.Run
     seconds: Cell
 
 
@@ -29,18 +27,46 @@ class Context:
     def __init__(self, services: Services, request: Named, response: Named) -> None:
         self._responders = [proxylet for _, proxylet in response]
         self.fingerprint = sha256(
-            repr([(name, proxylet.options) for name, proxylet in response]).encode()
+            # The module of a proxylet from a file is named after its code.
+            repr([(name, type(p).__module__, p.options) for name, p in response]).encode()
         ).hexdigest()[:6]
         """Contexts share cached copies only if their response chains are alike."""
         spent = services.metrics.proxylet_seconds
-        self._request = [_Step(name, p.on_request, spent[name,]) for name, p in request]
-        self._response = [_Step(name, p.on_response, spent[name,]) for name, p in response]
+        self._request, self._response = (
+            [
+                _Step(name, hooks.step(name, p, hook), spent[name,])
+                for name, p in side
+                if p.has(hook)
+            ]
+            for side, hook in ((request, "on_request"), (response, "on_response"))
+        )
+        if streamed := [(name, p, spent[name,]) for name, p in request if p.has("on_chunk")]:
+            name, _, seconds = streamed[0]
+            self._request.insert(0, _Step(name, hooks.streaming(streamed), seconds))
         for _, proxylet in (*request, *response):
             proxylet.join(self)
 
     def responder(self, kind: type[Kind]) -> Kind | None:
         """The response chain's proxylet of that class."""
         return next((p for p in self._responders if isinstance(p, kind)), None)
+
+    def excuse(self, name: str, excused: Callable[[Exchange, Refusal], Awaitable[bool]]) -> None:
+        """Let a request go on past those refusals of that proxylet which `excused` picks."""
+
+        def lenient(step: _Step) -> _Step:
+            async def run(exchange: Exchange) -> Verdict:
+                try:
+                    return await step.run(exchange)
+                except Refusal as refusal:
+                    if hooks.STREAM_REFUSER in exchange.notes or not await excused(
+                        exchange, refusal
+                    ):
+                        raise
+                    return PROCEED
+
+            return step._replace(run=run)
+
+        self._request = [lenient(step) if step.name == name else step for step in self._request]
 
     async def run(self, exchange: Exchange) -> Response:
         try:
@@ -67,7 +93,8 @@ async def _walk(steps: list[_Step], exchange: Exchange) -> Verdict:
             if verdict is not PROCEED and verdict is not RESPOND and verdict is not FINISH:
                 raise TypeError(f"it returned {verdict!r}, which is no verdict")
         except Exception as error:
-            exchange.reply, exchange.notes["by"] = _as_refusal(name, error), name
+            exchange.reply = hooks.as_refusal(name, error)
+            exchange.notes["by"] = exchange.notes.pop(hooks.STREAM_REFUSER, name)
             exchange.response = exchange.on_sent = None
             verdict = RESPOND
         ended = perf_counter()
@@ -76,16 +103,6 @@ async def _walk(steps: list[_Step], exchange: Exchange) -> Verdict:
         if verdict is not PROCEED:
             return verdict
     return PROCEED
-
-
-def _as_refusal(name: str, error: Exception) -> Refusal:
-    if isinstance(error, Refusal):
-        return error.with_traceback(None)
-    if isinstance(error, StoreError):
-        log.error("%s cannot use the store: %s", name, error)
-        return Refusal(Problem.TEMPORARY, "the store is unavailable; try again later")
-    log.error("proxylet %s failed", name, exc_info=error)
-    return Refusal(Problem.TEMPORARY, "an internal error; try again later")
 
 
 def _last_resort(exchange: Exchange) -> Response:

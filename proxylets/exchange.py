@@ -21,6 +21,7 @@ SMTP_PATH = "smtp:"
 """The path of every exchange that comes by SMTP. No HTTP request can have it."""
 ORIGINAL = "original"
 """The plan that changes nothing."""
+Watch = Callable[[bytes], Awaitable[None]]
 
 
 class Response(NamedTuple):
@@ -55,6 +56,8 @@ class MailEnvelope(NamedTuple):
 
 class BodyError(Exception):
     """The body could not be read whole. `start` is what came, for the refusal to echo."""
+
+    START = 16 * 1024
 
     def __init__(self, refusal: Refusal | None, start: bytes) -> None:
         self.refusal = refusal
@@ -97,6 +100,10 @@ class Exchange:
     """Takes the most bytes that the caller accepts, and may raise BodyError."""
     envelope: MailEnvelope | None = None
     """Only by SMTP, where the method is AUTH, RCPT or DATA and the status is SMTP's code."""
+    stream_body: Callable[[int, Watch], Awaitable[bytes]] | None = None
+    """As `read_body`, but shows each chunk as it arrives. Only by HTTP, and if there is a body."""
+    raw_path: str = ""
+    """With its percent-encoding."""
 
     interface: Interface | None = None
     """Set by the codec that takes the exchange."""

@@ -25,6 +25,13 @@ _NEEDS = {
     "cache_req": "mm1_codec",
     "vas_filter": "mm1_codec or mm7_codec",
 }
+_NOT_WITH_UPSTREAM = {
+    "mmserver": "only one can answer; give each a context of its own",
+    "cache_req": "it serves only messages from our own store",
+    "credit_check": "it charges only for messages in our own store",
+    "mm3_codec": "upstream passes on HTTP only",
+    "mm4_codec": "upstream passes on HTTP only",
+}
 # A gate concerns its own codec alone.
 _UNRELATED = {("mm7_codec", "access_control"), ("mm1_codec", "vas_filter")}
 
@@ -50,6 +57,19 @@ def faults(request: Sequence[str], response: Sequence[str]) -> Iterator[tuple[st
             yield "request", f"{codecs} is missing: {name} needs the decoded request"
     if "mmserver" in request and not set(_CODECS) & {*request, *response}:
         yield "request", "a codec is missing: mmserver needs the decoded request"
+    yield from (("request", fault) for fault in _upstream_faults(request))
+
+
+def _upstream_faults(request: Sequence[str]) -> Iterator[str]:
+    if "upstream" not in request:
+        return
+    for name in request:
+        if name in _NOT_WITH_UPSTREAM:
+            yield f"{name} cannot share a chain with upstream: {_NOT_WITH_UPSTREAM[name]}"
+        elif request.index(name) > request.index("upstream"):
+            yield f"upstream must come after {name}: it answers, so nothing after it runs"
+        elif name in _POLICIES and not set(_CODECS) & set(request):
+            yield f"a codec is missing: {name} needs the decoded request"
 
 
 def doubts(request: Sequence[str], response: Sequence[str]) -> Iterator[str]:
@@ -57,6 +77,8 @@ def doubts(request: Sequence[str], response: Sequence[str]) -> Iterator[str]:
     if ("cache_req" in request) != ("cache_resp" in response):
         yield "cache_req and cache_resp cache nothing unless both are there"
     if "mmserver" in request:
+        for name in request[request.index("mmserver") + 1 :]:
+            yield f"{name} stands after mmserver, so it sees no submit and no retrieval"
         for codec, gate, who in (
             ("mm1_codec", "access_control", "handsets"),
             ("mm7_codec", "vas_filter", "VASPs"),

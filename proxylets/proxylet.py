@@ -1,5 +1,6 @@
 """What a proxylet is, and what it is given."""
 
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -55,8 +56,9 @@ class Services:
 
 
 class Proxylet:
-    """One step of a chain. It overrides `on_request`, `on_response` or both.
+    """One step of a chain. It overrides `on_request`, `on_response`, `on_chunk` or several.
 
+    A hook written with a plain `def` declares that it blocks, and runs in a thread.
     Raising Refusal answers the caller with that refusal. Any other exception fails the exchange
     with the protocol's temporary error.
     """
@@ -70,8 +72,27 @@ class Proxylet:
     def join(self, context: "Context") -> None:
         """Called once, when the context's chains are complete."""
 
-    async def on_request(self, exchange: Exchange) -> Verdict:
-        return PROCEED
+    @classmethod
+    def has(cls, hook: str) -> bool:
+        return getattr(cls, hook) is not getattr(Proxylet, hook)
 
-    async def on_response(self, exchange: Exchange) -> Verdict:
-        return PROCEED
+    def wants(self, exchange: Exchange) -> bool:
+        """If not, `on_request` and `on_response` are skipped. It must not block."""
+        return True
+
+    def on_request(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
+        return _proceed()
+
+    def on_response(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
+        """For a retrieval it runs only on a miss, and what it makes is cached for everyone."""
+        return _proceed()
+
+    def on_chunk(
+        self, exchange: Exchange, chunk: bytes, state: dict[str, Any]
+    ) -> Awaitable[None] | None:
+        """The request's body as it arrives, and then b"". `state` is new for each request."""
+        return None
+
+
+async def _proceed() -> Verdict:
+    return PROCEED

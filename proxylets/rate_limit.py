@@ -1,13 +1,14 @@
 """How often one sender may submit."""
 
-from mmscodecs.operations import Forward, MmboxUpload, Submit, Supersede
+from mmscodecs.operations import MmboxUpload
 from proxylets.exchange import Exchange
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.senders import SENDING, sender_of
 from proxylets.units import Count, Section
 from store.terms import Interface
 
 USUAL_PER_MINUTE = 60
-_SUBMITS = (Submit, Forward, Supersede, MmboxUpload)
+_SUBMITS = (*SENDING, MmboxUpload)
 
 
 class RateLimit(Proxylet):
@@ -22,13 +23,11 @@ class RateLimit(Proxylet):
         given = self.options.per_minute
         if given or interface is not Interface.MM7:
             # The interface is in the key, so that a mail's From cannot spend a subscriber's turn.
-            key = f"rate_limit {given} {interface} {_sender(exchange)}"
+            key = f"rate_limit {given} {interface} {self._sender(exchange)}"
             self.services.rates.spend(key, given or USUAL_PER_MINUTE)
         return PROCEED
 
-
-def _sender(exchange: Exchange) -> str:
-    caller = exchange.caller
-    if caller is None:
-        return exchange.peer
-    return caller.origin if caller.vasp else caller.address.lower()
+    def _sender(self, exchange: Exchange) -> str:
+        if exchange.caller and exchange.caller.vasp:
+            return exchange.caller.origin
+        return (sender_of(self.services.settings, exchange) or exchange.peer).lower()

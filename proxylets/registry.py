@@ -1,11 +1,15 @@
 """Proxylets by the names that the configuration uses, and chains built from those."""
 
 from collections.abc import Sequence
+from functools import partial
+from types import GenericAlias
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, WithJsonSchema, create_model
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, TypeAdapter, WithJsonSchema
 
+from proxylets import loading
 from proxylets.access_control import AccessControl
+from proxylets.blocklist import Blocklist
 from proxylets.cache_req import CacheRequest
 from proxylets.cache_resp import CacheResponse
 from proxylets.chain import Context
@@ -18,7 +22,8 @@ from proxylets.mm7_codec import Mm7Codec
 from proxylets.mmserver import MmServer
 from proxylets.proxylet import Proxylet, Services
 from proxylets.rate_limit import RateLimit
-from proxylets.units import Section, suggest
+from proxylets.units import Section
+from proxylets.upstream import Upstream
 from proxylets.vas_filter import VasFilter
 from proxylets.web_view import WebView
 
@@ -31,6 +36,8 @@ BUILT_IN: dict[str, type[Proxylet]] = {
     "access_control": AccessControl,
     "vas_filter": VasFilter,
     "rate_limit": RateLimit,
+    "blocklist": Blocklist,
+    "upstream": Upstream,
     "cache_req": CacheRequest,
     "mmserver": MmServer,
     "content_adaptor": ContentAdaptor,
@@ -50,38 +57,42 @@ class Entry(NamedTuple):
     def parse(cls, written: object) -> "Entry":
         if isinstance(written, Entry):
             return written
-        if isinstance(written, str):
+        if isinstance(written, str | type):
             written = {written: None}
         if not isinstance(written, dict) or len(written) != 1:
             raise ValueError("write a proxylet's name, or name: {option: value}")
+        name: Any
         ((name, options),) = written.items()
-        if name not in BUILT_IN:
-            raise ValueError(f"there is no proxylet {name}; {suggest(name, BUILT_IN)}")
-        # Validated under the proxylet's name, so that a fault's place matches the file.
-        field: dict[str, Any] = {name: (BUILT_IN[name].Options, ...)}
-        checked = create_model("Entry", **field).model_validate({name: options or {}})
-        return cls(name, BUILT_IN[name], getattr(checked, name))
+        if isinstance(name, type):  # from the test harness
+            name, kind = name.__name__, loading.checked(name.__name__, name)
+        else:
+            kind = BUILT_IN.get(name) or loading.find(name, BUILT_IN)
+        try:
+            # Validated under the proxylet's name, so that a fault's place matches the file.
+            named: Any = GenericAlias(dict, (str, kind.Options))
+            return cls(name, kind, TypeAdapter(named).validate_python({name: options or {}})[name])
+        except ValueError:
+            raise
+        except Exception as error:
+            raise ValueError(f"the Options of {name} fail: {loading.one_line(error)}") from None
 
     @classmethod
     def chain(cls, names: str) -> tuple["Entry", ...]:
         return tuple(map(cls.parse, names.split()))
 
     def written(self) -> Any:
-        options = self.options.model_dump(mode="json")
+        options = self.options.model_dump(mode="json", exclude_none=True)
         return {self.name: options} if options else self.name
 
 
-def _checked(hook: str) -> AfterValidator:
-    def check(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
-        names = [entry.name for entry in entries]
-        for name, kind, _ in entries:
-            if names.count(name) > 1:
-                raise ValueError(f"{name} is named twice; a chain takes it once")
-            if getattr(kind, hook) is getattr(Proxylet, hook):
-                raise ValueError(f"{name} does nothing here; it belongs in the other chain")
-        return entries
-
-    return AfterValidator(check)
+def check_chain(hook: str, entries: Sequence[Entry]) -> Sequence[Entry]:
+    names = [entry.name for entry in entries]
+    for name, kind, _ in entries:
+        if names.count(name) > 1:
+            raise ValueError(f"{name} is named twice; a chain takes it once")
+        if not kind.has(hook) and not (hook == "on_request" and kind.has("on_chunk")):
+            raise ValueError(f"{name} does nothing here; it belongs in the other chain")
+    return entries
 
 
 _Written = Annotated[
@@ -90,8 +101,8 @@ _Written = Annotated[
     PlainSerializer(Entry.written),
     WithJsonSchema({"type": ["string", "object"], "examples": list(BUILT_IN)}),
 ]
-RequestChain = Annotated[tuple[_Written, ...], _checked("on_request")]
-ResponseChain = Annotated[tuple[_Written, ...], _checked("on_response")]
+RequestChain = Annotated[tuple[_Written, ...], AfterValidator(partial(check_chain, "on_request"))]
+ResponseChain = Annotated[tuple[_Written, ...], AfterValidator(partial(check_chain, "on_response"))]
 
 
 def build(services: Services, request: Sequence[Entry], response: Sequence[Entry]) -> Context:
@@ -101,7 +112,10 @@ def build(services: Services, request: Sequence[Entry], response: Sequence[Entry
     def make(entry: Entry) -> tuple[str, Proxylet]:
         key = (entry.name, repr(entry.options))
         if key not in made:
-            made[key] = entry.kind(services, entry.options)
+            try:
+                made[key] = entry.kind(services, entry.options)
+            except Exception as error:
+                raise ValueError(f"{entry.name}: {loading.one_line(error)}") from error
         return entry.name, made[key]
 
     return Context(services, list(map(make, request)), list(map(make, response)))

@@ -8,11 +8,9 @@ from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
 
 from mmscodecs.errors import Problem, Refusal, corrupt
-from proxylets.exchange import BodyError, Exchange, Response
+from proxylets.exchange import BodyError, Exchange, Response, Watch
 from proxylets.settings import LimitSettings
 from relay import responding
-
-_START = 16 * 1024
 
 
 class Agent:
@@ -41,6 +39,9 @@ class Agent:
             *(request.method, url.path, request.headers, request.remote or ""),
             url.raw_query_string,
             upload.read,
+            None,
+            upload.read if request.body_exists else None,
+            url.raw_path,
         )
         try:
             response = await self.run(exchange)
@@ -68,11 +69,11 @@ class _Upload:
         self.held = 0
         self.stalled = False
 
-    async def read(self, limit: int) -> bytes:
+    async def read(self, limit: int, watch: Watch | None = None) -> bytes:
         if self._body is None:
             chunks: list[bytes] = []
             try:
-                fits = await self._receive(chunks, limit)
+                fits = await self._receive(chunks, limit, watch)
             except TimeoutError:
                 self.stalled = True
                 stalled = f"the body stalled for {self._agent.limits.idle:g} s"
@@ -84,9 +85,11 @@ class _Upload:
             if not fits:
                 raise _unread(chunks, None)
             self._body = b"".join(chunks)
+        elif len(self._body) > limit:
+            raise _unread([self._body], None)
         return self._body
 
-    async def _receive(self, chunks: list[bytes], limit: int) -> bool:
+    async def _receive(self, chunks: list[bytes], limit: int, watch: Watch | None) -> bool:
         request, agent = self._request, self._agent
         announced, content = request.content_length or 0, request.content
         if "Expect" in request.headers and request.version == HttpVersion11:
@@ -104,11 +107,14 @@ class _Upload:
                 return False
             if agent.uploading > agent.limits.uploads and agent.uploading > self.held:
                 raise Refusal(Problem.TEMPORARY, "the relay is busy; try again later")
+            if watch and chunk:
+                await watch(chunk)
         return True
 
 
 def _unread(chunks: list[bytes], refusal: Refusal | None) -> BodyError:
-    return BodyError(refusal, b"".join(chunk[:_START] for chunk in chunks[:16])[:_START])
+    most = BodyError.START
+    return BodyError(refusal, b"".join(chunk[:most] for chunk in chunks[:16])[:most])
 
 
 def protocol_log() -> logging.Logger:

@@ -53,7 +53,8 @@ async def write(
         return False
     status, content_type, body, head, headers = response
     lines = [f"Content-Type: {content_type}"] if content_type else []
-    if status not in _NO_BODY:
+    # An origin's answer to HEAD brings its own length.
+    if status not in _NO_BODY and (body or not headers or "Content-Length" not in headers):
         lines.append(f"Content-Length: {len(head) + len(body)}")
     if headers:
         lines += [f"{name}: {value}" for name, value in headers.items()]

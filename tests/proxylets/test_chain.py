@@ -79,8 +79,13 @@ async def test_a_raising_proxylet_gives_the_temporary_error(tmp_path, monkeypatc
         assert "Traceback" not in relay.log()
 
 
-async def test_a_retrieval_that_no_proxylet_encodes_is_not_counted(tmp_path):
-    async with running(tmp_path, contexts=chains(response=["mm7_codec"])) as relay:
+async def test_a_retrieval_that_no_proxylet_encodes_is_not_counted(tmp_path, monkeypatch):
+    class Hasty(Proxylet):
+        async def on_response(self, exchange):
+            return FINISH if exchange.retrieval else PROCEED
+
+    monkeypatch.setitem(registry.BUILT_IN, "hasty", Hasty)
+    async with running(tmp_path, contexts=chains(response=["hasty", *RESPONSE])) as relay:
         await relay.net.broadcast([BOB], HELLO)
         await relay.settled()
         before = await relay.charges()

@@ -105,7 +105,9 @@ async def test_uploads_over_the_budget_are_told_to_try_later(tmp_path):
 
 async def test_a_download_that_is_broken_off_is_not_a_retrieval(tmp_path):
     large = Part("application/octet-stream", bytes(9_000_000))
-    async with running(tmp_path, contexts={"main": {"response": ["mm1_codec"]}}) as relay:
+    async with running(
+        tmp_path, contexts={"main": {"response": ["mm1_codec", "mm7_codec"]}}
+    ) as relay:
         await relay.phone(ALICE).send([ALICE], [large])
         location = (await relay.push(ALICE))["content-location"]
         await relay.settled()

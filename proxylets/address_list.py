@@ -1,0 +1,94 @@
+"""Lists of numbers, prefixes, mailboxes and domains, as people write them."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import phonenumbers
+
+from mmscodecs import text
+from mmscodecs.addresses import Numbering, is_mailbox
+from mmscodecs.errors import excerpt
+
+_DOMAIN = re.compile(r"(?:\*?@|\*?\.)?((?:[\w-]+\.)+[a-z][\w-]*|(?<=@)[\w-]+)", re.I | re.ASCII)
+_DIALLED = re.compile(r"(\+?[0-9]+)(\*?)")
+_PUNCTUATION = re.compile(r"\(0\)|[\s().\-\u2010-\u2015]")
+_COMMENT = re.compile(r"(^|\s)#(\s.*|$)|^\s*#\D.*")  # *21# and #21# are short codes
+_SHORT = (
+    phonenumbers.ValidationResult.TOO_SHORT,
+    phonenumbers.ValidationResult.IS_POSSIBLE_LOCAL_ONLY,
+)
+
+
+def check_entry(written: str) -> str:
+    entry = written.strip()
+    if _DOMAIN.fullmatch(entry) or _DIALLED.fullmatch(_PUNCTUATION.sub("", entry)):
+        return entry
+    if not entry.endswith("*") and not re.search(r"\*.*@", entry) and Numbering().normalise(entry):
+        return entry
+    raise ValueError(
+        f"{excerpt(entry)} is no number, prefix (+1900*), mailbox or domain (@example.org)"
+    )
+
+
+def read_entries(path: Path) -> list[str]:
+    """One a line, and # starts a comment."""
+    try:
+        lines = text.decode(path.read_bytes()).splitlines()
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None
+    entries = []
+    for number, line in enumerate(lines, start=1):
+        try:
+            if entry := _COMMENT.sub("", line).strip():
+                entries.append(check_entry(entry))
+        except ValueError as error:
+            raise ValueError(f"{path}:{number}: {error}") from None
+    return entries
+
+
+class AddressList:
+    def __init__(self, entries: Iterable[str], numbering: Numbering) -> None:
+        self._whole: set[str] = set()
+        self._prefixes: set[str] = set()
+        self._domains: set[str] = set()
+        for entry in entries:
+            dialled = _DIALLED.fullmatch(_PUNCTUATION.sub("", entry))
+            if domain := _DOMAIN.fullmatch(entry):
+                self._domains.add(domain[1].lower())
+            elif dialled and (dialled[2] or _is_partial(dialled[1])):
+                self._prefixes.update(_prefixes(dialled[1], numbering.country))
+            else:
+                self._whole.add((numbering.normalise(entry) or entry).lower())
+
+    def __contains__(self, address: str) -> bool:
+        """Takes an address in normal form."""
+        address = address.lower()
+        if address in self._whole:
+            return True
+        if is_mailbox(address):
+            labels = address.rpartition("@")[2].split(".")
+            return any(".".join(labels[n:]) in self._domains for n in range(len(labels)))
+        return any(address[: n + 1] in self._prefixes for n in range(len(address)))
+
+
+def _is_partial(dialled: str) -> bool:
+    """As in +1900, which is how the rest of the configuration writes a prefix."""
+    if not dialled.startswith("+"):
+        return False
+    try:
+        return phonenumbers.is_possible_number_with_reason(phonenumbers.parse(dialled)) in _SHORT
+    except phonenumbers.NumberParseException:
+        return True
+
+
+def _prefixes(dialled: str, country: str) -> list[str]:
+    home = phonenumbers.PhoneMetadata.metadata_for_region(country)
+    if dialled.startswith("+") or home is None:
+        return [dialled]
+    if home.international_prefix and (abroad := re.match(home.international_prefix, dialled)):
+        return ["+" + dialled[abroad.end() :]]
+    code = str(home.country_code)
+    national = f"+{code}{dialled.removeprefix(home.national_prefix or '')}"
+    # As it stands, it is also the start of short codes.
+    return [dialled, national, *(["+" + dialled] if dialled.startswith(code) else [])]

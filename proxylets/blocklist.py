@@ -1,0 +1,81 @@
+"""Refuses messages from, or to, the addresses that the operator lists."""
+
+import asyncio
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, PrivateAttr, model_validator
+
+from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.operations import Forward, Submit
+from proxylets.address_list import AddressList, check_entry, read_entries
+from proxylets.addressing import normalise
+from proxylets.exchange import Exchange
+from proxylets.mm7_codec import Mm7Wire
+from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.senders import SENDING, sender_of
+from proxylets.units import LocalPath, Section
+
+_Entries = tuple[Annotated[str, AfterValidator(check_entry)], ...]
+_CHECK_IN_THREAD = 200
+
+
+class Blocklist(Proxylet):
+    class Options(Section):
+        senders: _Entries = ()
+        """Numbers, prefixes (+1900*), mailboxes and domains (@example.org)."""
+        recipients: _Entries = ()
+        senders_file: LocalPath | None = None
+        """More of them, one a line. A reload reads it again."""
+        recipients_file: LocalPath | None = None
+        _entries: list[list[str]] = PrivateAttr()
+
+        @model_validator(mode="after")
+        def _read_files(self) -> Self:
+            sides = (self.senders, self.senders_file), (self.recipients, self.recipients_file)
+            self._entries = [[*own, *(read_entries(path) if path else ())] for own, path in sides]
+            return self
+
+    @cached_property
+    def _lists(self) -> asyncio.Future[list[AddressList]]:
+        """In a thread, since a long file takes seconds to bring to normal form."""
+        numbering = self.services.settings.numbering.rules
+        return asyncio.ensure_future(
+            asyncio.to_thread(lambda: [AddressList(e, numbering) for e in self.options._entries])
+        )
+
+    async def on_request(self, exchange: Exchange) -> Verdict:
+        request = exchange.request
+        if not isinstance(request, SENDING):
+            return PROCEED
+        senders, recipients = await asyncio.shield(self._lists)
+        submit = request.submit if isinstance(request, Forward) else request
+        if blocked := self._first(self._senders(exchange), senders):
+            raise Refusal(Problem.DENIED, f"messages from {excerpt(blocked)} are blocked")
+        to = submit.recipients if isinstance(submit, Submit) else ()
+        if len(to) > _CHECK_IN_THREAD:
+            blocked = await asyncio.to_thread(self._first, to, recipients)
+        else:
+            blocked = self._first(to, recipients)
+        if blocked:
+            raise Refusal(Problem.DENIED, f"messages to {excerpt(blocked)} are blocked")
+        return PROCEED
+
+    def _senders(self, exchange: Exchange) -> list[str]:
+        """Where nobody is proved to be the sender, the request's own claim is enough to block."""
+        request, wire = exchange.request, exchange.wire
+        found = [exchange.envelope.sender] if exchange.envelope else []
+        if proved := sender_of(self.services.settings, exchange):
+            found.append(proved)
+        elif isinstance(wire, Mm7Wire):
+            found.append(wire.claim.address)
+        elif isinstance(request, Submit | Forward):
+            found.append(
+                (request if isinstance(request, Submit) else request.submit).message.sender
+            )
+        return found
+
+    def _first(self, written: Iterable[str], listed: AddressList) -> str | None:
+        normal = (normalise(self.services.settings, each) for each in written)
+        return next((address for address in normal if address and address in listed), None)

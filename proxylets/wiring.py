@@ -1,0 +1,39 @@
+"""The services that are alike in a running relay and in the test harness."""
+
+from contextlib import AsyncExitStack
+
+import aiohttp
+
+from adaptation.adapter import Adapter
+from adaptation.recognition import Recogniser
+from proxylets.background import Background
+from proxylets.buckets import Buckets
+from proxylets.events import EventLog
+from proxylets.metrics import Metrics
+from proxylets.proxylet import Services
+from proxylets.routing import Router
+from proxylets.settings import Settings
+from store.cache.cache import Cache
+from store.clock import Clock
+from store.store import Store
+
+
+async def open_services(
+    stack: AsyncExitStack,
+    settings: Settings,
+    clock: Clock,
+    store: Store,
+    cache: Cache,
+    recogniser: Recogniser,
+    adapter: Adapter,
+    metrics: Metrics,
+    events: EventLog,
+) -> Services:
+    background = Background()
+    stack.push_async_callback(background.close)
+    http = aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
+    stack.push_async_callback(http.close)
+    return Services(
+        *(settings, clock, store, cache, recogniser, adapter, metrics, events),
+        *(background, http, Router(settings, http, clock), Buckets(clock)),
+    )
