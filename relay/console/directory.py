@@ -47,4 +47,4 @@ async def vasps(call: Call) -> models.Vasps:
 
 
 def _subscriber(row: SubscriberRow) -> models.Subscriber:
-    return models.Subscriber(**row._asdict() | {"state": row.state or "unregistered"})
+    return models.Subscriber.model_validate(row._asdict() | {"state": row.state or "unregistered"})
