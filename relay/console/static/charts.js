@@ -24,7 +24,7 @@ export function lineChart({ title, figure, note, points, span, tone, top, label 
   const y = (point) => (100 * (1 - point.value / top)).toFixed(2);
   const shapes = runs(points).map((run) => {
     const line = `M${run.map((point) => `${x(point)},${y(point)}`).join("L")}h0`;
-    return [svg("path.area", { d: `${line}V100H${x(run[0])}Z` }), svg("path.curve", { d: line })];
+    return [svg("path.area", { d: `${line}V100H${x(run[0])}Z` }), svg(run.length > 1 ? "path.curve" : "path.curve.dot", { d: line })];
   });
   const rule = (share) => svg("line", { x2: "100%", y1: TOP + HEIGHT * share, y2: TOP + HEIGHT * share });
   return h(`section.card.stack.chart.${tone}`,

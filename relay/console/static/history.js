@@ -1,6 +1,6 @@
 // The relay's counters as this tab has seen them, and the rates between them.
 
-export const SPAN = 300;
+const SPAN = 300;
 export const EVERY = 2;
 const LONGEST_STEP = 5 * EVERY;
 const samples = [];
@@ -14,6 +14,9 @@ export function record(sample) {
   samples.push(sample);
   while (samples[0].time < sample.time - SPAN) samples.shift();
 }
+
+/** Whole minutes, so that a new chart fills quickly. */
+export const span = () => 60 * Math.max(1, Math.ceil((samples.at(-1).time - samples[0].time) / 60));
 
 /** A counter's growth a second. A time in which nobody watched is a gap. */
 export const rate = (counter) =>

@@ -1,6 +1,7 @@
 // Logging in, and showing the page that the address names.
-import { post, session } from "./api.js";
+import { get, post, session } from "./api.js";
 import { fill, h } from "./dom.js";
+import { EVERY, record } from "./history.js";
 import { cache } from "./pages/cache.js";
 import { handset } from "./pages/handset.js";
 import { login } from "./pages/login.js";
@@ -9,7 +10,7 @@ import { messages } from "./pages/messages.js";
 import { overview } from "./pages/overview.js";
 import { subscribers } from "./pages/subscribers.js";
 import { vasps } from "./pages/vasps.js";
-import { toast } from "./widgets.js";
+import { poll, toast } from "./widgets.js";
 
 const TABS = { overview: "Overview", messages: "Messages", cache: "Cache", subscribers: "Subscribers", vasps: "VASPs", handset: "Handset" };
 const PAGES = { overview, messages, message, cache, subscribers, vasps, handset };
@@ -24,7 +25,8 @@ function display(title, loggedIn, draw) {
   document.title = `${title} · mmsrelay`;
   nav.hidden = logOut.hidden = !loggedIn;
   fill(main, h("div.stack", draw(leaving.signal)));
-  (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
+  (main.querySelector("[data-focus]") ?? main).focus({ preventScroll: true });
+  fill(document.getElementById("toast"));
   scrollTo(0, 0);
 }
 
@@ -53,6 +55,8 @@ function show() {
   const tab = name === "message" ? "messages" : name;
   for (const link of nav.children) link.ariaCurrent = link.hash === `#/${tab}` ? "page" : null;
   display(TABS[tab], true, (signal) => PAGES[name](Object.fromEntries(new URLSearchParams(search)), signal));
+  // The charts go on while another page is shown. A failure is a gap in them.
+  if (name !== "overview") poll(leaving.signal, EVERY * 1000, () => get("overview").then(record, () => {}));
 }
 
 fill(nav, Object.entries(TABS).map(([name, title]) => h("a", { href: `#/${name}` }, title)));

@@ -19,8 +19,8 @@ export const facts = (pairs) =>
 /** A column is [title, row => cell, optional class]. */
 export function table(columns, rows) {
   const head = columns.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
-  const line = (row) => h("tr", columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row))));
-  return h("div.scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
+  const line = (row) => h("tr", columns.map(([title, cell, kind]) => h("td", { class: kind, "data-title": title }, cell(row))));
+  return h("div.scroll", h("table", { class: columns.length > 4 && "wide" }, h("thead", h("tr", head)), h("tbody", rows.map(line))));
 }
 
 export function toast(text, tone = "good") {

@@ -51,7 +51,9 @@ async def test_each_model_gets_a_photo_that_fits_it(tmp_path):
 
 async def test_a_file_that_could_run_arrives_as_a_download(tmp_path):
     data = b64encode(b"<html><script>alert(1)</script></html>").decode()
-    async with running(tmp_path, push=OUTBOX, uaprof={"overrides": [{"accept": ["*/*"]}]}) as r:
+    async with running(
+        tmp_path, push=OUTBOX, uaprof={"overrides": [{"accept": ["text/html"]}]}
+    ) as r:
         await ask(r, "send", **DRAFT, file={"name": "a", "content_type": "text/html", "data": data})
         (got,) = await arrivals(r)
         assert f"data:application/octet-stream;base64,{data}" in [p["url"] for p in got["parts"]]

@@ -66,7 +66,7 @@ async def test_a_photo_is_sent_found_and_seen_adapted(tmp_path, browser):
         await page.keyboard.press("Enter")
         await console.sees("Settled", "messages")
         await console.follow("Hello")
-        await expect(page.locator(".copy", has_text="Original")).to_contain_text("1280×960")
+        await expect(page.locator(".copy").first).to_contain_text("1280×960")
         await expect(page.locator(".copy", has_text=f"For {number}")).to_contain_text("640×480")
         await expect(page.locator(".timeline")).to_contain_text("Retrieved")
         await console.sees("Adapted", "message")
@@ -88,6 +88,8 @@ async def test_a_photo_is_sent_found_and_seen_adapted(tmp_path, browser):
 
         await console.follow("Overview")
         await console.sees("mmserver", "overview")
+        console.relay.clock.advance(2)
+        await expect(page.locator(".chart", has_text="Traffic").locator(".curve")).to_be_attached()
         assert console.faults == []
 
 
@@ -146,9 +148,9 @@ async def test_the_login_form(tmp_path, browser):
         await console.press("Log in")
         await console.sees("4040")
         console.relay.clock.advance(86_400)
-        await console.follow("Cache")
         await page.get_by_label("Token").fill(console.token)
         await console.press("Log in")
+        await console.follow("Cache")
         await console.sees("Nothing is cached", "cache")
         await console.press("Log out")
         await console.sees("admin-token")

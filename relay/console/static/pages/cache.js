@@ -21,7 +21,7 @@ async function draw() {
   return [
     !state.up && notice("warn", "The shared cache does not answer, and is bypassed. Messages are still delivered."),
     h("div.tiles",
-      tile(`Memory used, of ${size(state.capacity)}`, size(state.bytes)),
+      tile(`Used, of ${size(state.capacity)}`, size(state.bytes)),
       tile("Families", count(state.family_count)),
       tile("Hit ratio", retrievals ? percent(state.requests.hit / retrievals) : "–"),
       tile(`Policy, in ${state.backend}`, state.policy)),

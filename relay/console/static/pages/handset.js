@@ -50,7 +50,7 @@ function sender(setup) {
   const number = (name, value) => h("input", { name, required: true, value: setup.can_receive && value });
   return card("Send",
     form("stack", "Send", send,
-      h("div.pair", field("From", number("sender", setup.sender)), field("To (commas between)", number("to", chosen.number))),
+      h("div.pair", field("From", number("sender", setup.sender)), field("To (comma-separated)", number("to", chosen.number))),
       field("Subject", h("input", { name: "subject", value: "Hello" })),
       field("Text", h("textarea", { name: "text", rows: 2 }, "Sent from the virtual handset.")),
       field("Attach", attachment), chooser, sample),
@@ -62,13 +62,13 @@ function bubble(arrival, model) {
   return h("article.bubble.stack",
     h("div.row", h("h3.grow", h("bdi", arrival.subject || "(no subject)")), badge(model, "info")),
     parts(arrival.parts),
-    h("p.muted", dotted(`From ${arrival.sender || "a hidden number"}`, size(arrival.size)), " · ", messageLink(arrival.id, "Compare with the original")));
+    h("p.muted", dotted(`From ${arrival.sender || "a hidden number"}`, size(arrival.size)), " · ", messageLink(arrival.id, "Compare")));
 }
 
 function receiver(setup, signal) {
   const screen = h("div.screen.stack", { role: "log", "aria-label": "Inbox", tabindex: 0 });
   const fault = h("div.slot");
-  const draw = () => fill(screen, inboxes.get(chosen.number) ?? empty("No messages yet", "Press Send, and one arrives here."));
+  const draw = () => fill(screen, inboxes.get(chosen.number) ?? empty("No messages yet", "Press Send, and one arrives here. Then try another model."));
   const modelOf = (id) => setup.models.find((model) => model.id === id);
   const number = h("input", { type: "tel", value: chosen.number, onchange: () => become(number.value.trim()) });
   function become(value) {
@@ -105,7 +105,7 @@ function receiver(setup, signal) {
 }
 
 export const handset = (_, signal) => [
-  heading("Virtual handset", "Its messages pass through the relay's own chains. Choose another model and send again to see the difference."),
+  heading("Virtual handset", "Its messages pass through the relay's own chains."),
   loaded(async () => {
     const setup = await get("handset");
     chosen.number ??= setup.models[0].number;

@@ -1,6 +1,6 @@
 // One message: what became of it for each recipient, and what they got.
 import { get, post } from "../api.js";
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { count, dotted, percent, plural, size, time, words } from "../format.js";
 import { go, paged } from "../navigation.js";
 import { parts } from "../parts.js";
@@ -14,10 +14,10 @@ const TONES = {
 const tone = (state) => Object.keys(TONES).find((name) => TONES[name].includes(state)) ?? "plain";
 const RECIPIENTS_A_PAGE = 10;
 // Each copy is rebuilt for showing, so only a few are, unasked.
-const COPIES_UNASKED = 2;
+const COPIES_UNASKED = 3;
 
 function recipient(row, compare) {
-  const step = ({ at, event }) => h(`li.${tone(event)}`, words(event), h("time", time(at)));
+  const step = ({ at, event }) => h(`li.${["good", "bad"].includes(tone(event)) ? tone(event) : "info"}`, words(event), h("time", time(at)));
   const job = ({ kind, link, due, failures }) =>
     h("p.muted", dotted(`Next: ${words(kind).toLowerCase()} by ${link}, ${time(due)}`, failures && plural(failures, "failure")));
   return h("div.recipient.stack",
@@ -35,22 +35,23 @@ function comparison(path) {
     const content = await original;
     return [h("p.muted", size(content.size)), parts(content.parts)];
   }));
-  const shown = new Map();
+  const [shown, note] = [new Map(), h("p.muted.slot")];
   function add(recipient) {
     if (shown.has(recipient)) return shown.get(recipient);
     shown.set(recipient, element.appendChild(panel(`For ${recipient}`, async () => {
       const [copy, whole] = await Promise.all([get(`${path}/copy`, { recipient }), original]);
+      fill(note, copy.note);
       const ratio = copy.adapted && whole.size && `${percent(copy.size / whole.size)} of the original`;
       return [
         h("div.row", h("p.muted", dotted(size(copy.size), ratio)), copy.adapted ? badge("Adapted", "violet") : badge("Unchanged"),
           !copy.retrieved && badge("Not fetched yet", "warn")),
         parts(copy.parts),
-        h("p.muted", copy.note),
+        h("p.muted", copy.user_agent || copy.profile),
       ];
     })));
     return shown.get(recipient);
   }
-  return { element, add };
+  return { element: [element, note], add };
 }
 
 function actions(path, detail, refresh) {

@@ -24,7 +24,7 @@ export function messages({ q, role }) {
   return [
     heading("Messages", "The newest first."),
     form("row", "Search", (values) => go("messages", values),
-      field("Number or Message-ID", h("input", { name: "q", type: "search", value: q, autofocus: true })),
+      field("Number or Message-ID", h("input", { name: "q", type: "search", value: q, "data-focus": true })),
       h("label", h("span", "As"), h("select", { name: "role" }, roles))),
     card(null, paged("messages", { q, role }, (page) => (page.messages.length ? table(COLUMNS, page.messages) : nothing))),
   ];

@@ -2,7 +2,7 @@ import { get, post } from "../api.js";
 import { bar, lineChart } from "../charts.js";
 import { fill, h } from "../dom.js";
 import { brief, count, dotted, duration, percent, plural } from "../format.js";
-import { EVERY, SPAN, level, rate, record, share, sum } from "../history.js";
+import { EVERY, level, rate, record, share, span, sum } from "../history.js";
 import { address } from "../navigation.js";
 import { action, badge, card, empty, heading, notice, poll, table } from "../widgets.js";
 
@@ -28,11 +28,11 @@ function charts(now) {
       title: "Queue depth", tone: "warn", points: level((sample) => sum(sample.queue_depth)),
       figure: count(sum(now.queue_depth)), note: "jobs due, on all links",
     },
-  ].map((chart) => lineChart({ span: SPAN, ...chart }));
+  ].map((chart) => lineChart({ span: span(), ...chart }));
 }
 
 function proxylets(now) {
-  const rows = Object.entries(now.proxylet_seconds).sort(([, a], [, b]) => b - a);
+  const rows = Object.entries(now.proxylet_seconds).filter(([, seconds]) => seconds).sort(([, a], [, b]) => b - a);
   const [total, requests] = [sum(now.proxylet_seconds), sum(now.requests)];
   if (!total || !requests) return empty("No requests yet", h("a", { href: address("handset") }, "Send a message from the virtual handset"));
   return table([
@@ -80,5 +80,5 @@ export function overview(_, signal) {
     }
   });
   const button = action("Reload configuration", async () => fill(outcome, await reload()));
-  return [heading("Overview", "Live, while this page is open.", button), outcome, fault, live];
+  return [heading("Overview", "Live, since the console was opened.", button), outcome, fault, live];
 }

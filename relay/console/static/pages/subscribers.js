@@ -38,7 +38,7 @@ export function subscribers({ q }) {
     heading("Subscribers", "A barred number can neither send nor receive. One with no MMS gets a text with a link."),
     h("div.columns",
       card(null, form("row", "Search", (values) => go("subscribers", values),
-        field("Number, or its start", h("input", { name: "q", type: "search", value: q, autofocus: true })))),
+        field("Number, or its start", h("input", { name: "q", type: "search", value: q, "data-focus": true })))),
       card(null, form("row", "Add", add,
         field("New subscriber", h("input", { name: "number", type: "tel", required: true })), checkbox("No MMS", { name: "link" })))),
     card(null, list),
