@@ -18,6 +18,7 @@ _MOST_VALUES = 1_000_000
 _DEEPEST = 30
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
 _HARD_SPACE = re.compile(r"^[^#\n]*\xa0", re.MULTILINE)
+_UNSPACED = re.compile(r"([a-z_]+)[:=]\S")  # the rest may be secret
 _QUOTE_IT = "put quotes around a value that starts with * or !"
 _PLAINER = {
     "missing": "this key is required",
@@ -113,7 +114,7 @@ class _Reader:
                 merged |= self._convert(value, place, depth)
             elif not isinstance(key, yaml.ScalarNode):
                 raise self._error(line, "a key must be a plain name")
-            elif unspaced := re.match(r"([a-z_]+)[:=]\S", key.value):  # the rest may be secret
+            elif not _names_proxylet(place) and (unspaced := _UNSPACED.match(key.value)):
                 raise self._error(line, f"{unspaced[1]}: write a colon and a space after the key")
             elif key.value in own:
                 first = self._lines[*place, key.value]
@@ -175,6 +176,10 @@ class _Reader:
         return ConfigError(f"{self._path}:{line}: {problem}")
 
 
+def _names_proxylet(place: Place) -> bool:
+    return place[-2:-1] in (("request",), ("response",))
+
+
 def _may_be_indirect(place: Place) -> bool:
     """Not the whole file, and not a proxylet's options, of which `file` may be one."""
-    return bool(place) and not (len(place) > 2 and place[-3] in ("request", "response"))
+    return bool(place) and not _names_proxylet(place[:-1])

@@ -12,15 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-import aiohttp
 from aiohttp import web
 
-from proxylets.background import Background
-from proxylets.buckets import Buckets
 from proxylets.events import EventLog
 from proxylets.metrics import Metrics
 from proxylets.proxylet import Services
-from proxylets.routing import Router
+from proxylets.wiring import open_services
 from relay import admin
 from relay.adapting import open_adapter, open_recogniser
 from relay.agent import protocol_log
@@ -135,25 +132,8 @@ async def _services(
     cache = await stack.enter_async_context(open_cache(config.cache, clock, metrics))
     recogniser = await open_recogniser(stack, config, clock)
     adapter = await open_adapter(stack, config, metrics.adaptations.add)
-    background = Background()
-    stack.push_async_callback(background.close)
-    http = await stack.enter_async_context(
-        aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
-    )
-    router = Router(config, http, clock)
-    return Services(
-        config,
-        clock,
-        store,
-        cache,
-        recogniser,
-        adapter,
-        metrics,
-        events,
-        background,
-        http,
-        router,
-        Buckets(clock),
+    return await open_services(
+        stack, config, clock, store, cache, recogniser, adapter, metrics, events
     )
 
 

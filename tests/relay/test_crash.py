@@ -9,7 +9,7 @@ from aiohttp import web
 from mmscodecs.message import text_part
 from relay.lab.network import Network, network, number
 from relay.lab.process import relay_process
-from tests.running import ALICE, PATIENCE, until
+from tests.running import PATIENCE, until
 
 SENDERS = 16
 
@@ -39,7 +39,7 @@ async def test_every_accepted_message_outlives_kill_9_and_is_charged_once(tmp_pa
     async def keep_sending():
         with suppress(aiohttp.ClientError):
             for to in numbers:
-                answer = await net.handset(ALICE).send([to], [text_part(to * 500)])
+                answer = await net.handset(to).send([to], [text_part(to * 500)])
                 accepted[to] = (answer.headers["message-id"], to.encode() * 500)
 
     async with network(Stalling) as net, asyncio.timeout(2 * PATIENCE):
