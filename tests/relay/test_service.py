@@ -40,7 +40,7 @@ async def test_sigterm_stops_it_cleanly(tmp_path):
         pass
     assert process.returncode == 0
     lines = (tmp_path / "relay.log").read_text().splitlines()
-    assert [line.split()[1] for line in lines] == ["started", "stopping"]
+    assert [line.split()[1] for line in lines] == ["console", "started", "stopping"]
 
 
 def test_a_port_in_use_is_one_line(tmp_path):
