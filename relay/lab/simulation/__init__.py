@@ -1,0 +1,1 @@
+"""`mmsrelay simulate`: a seeded population, as a trace or against a real relay."""
