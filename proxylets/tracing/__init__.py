@@ -1,0 +1,1 @@
+"""Records of HTTP exchanges that name nobody. The relay and the lab write the same ones."""
