@@ -1,0 +1,1 @@
+"""Passive traces: frames -> IP -> TCP -> HTTP messages -> pairs -> records."""
