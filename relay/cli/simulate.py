@@ -1,6 +1,5 @@
 """`mmsrelay simulate`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +12,7 @@ if TYPE_CHECKING:
     from relay.lab.simulation.population import Population
 
 _HOURS = 6
-_MESSAGES = 300
+_MESSAGES = 1000
 
 
 def simulate(
@@ -59,19 +58,20 @@ def simulate(
         from relay.lab.simulation import live
 
         faults = run(live.main(population, live.Length(messages or _MESSAGES, seconds)))
-    except (SimulationError, OSError) as error:
+    except (SimulationError, OSError, ValueError, RuntimeError) as error:
         fail(str(error))
     if faults:
         fail(f"the relay made {faults:,} faults")
 
 
 def _write_trace(population: "Population", hours: float, path: Path) -> None:
+    from proxylets.tracing.files import RecordWriter
     from relay.lab.simulation.virtual import records
 
-    exchanges = retrievals = 0
-    with path.open("w", encoding="utf-8") as file:
+    retrievals = 0
+    with RecordWriter(path) as writer:
         for record in records(population, hours):
-            file.write(json.dumps(record, separators=(",", ":")) + "\n")
-            exchanges += 1
+            writer.write(record)
             retrievals += record["method"] == "GET"
-    print(f"{path}: {hours:g} simulated hours, {exchanges:,} exchanges, {retrievals:,} retrievals")
+    summary = f"{hours:g} simulated hours, {writer.count:,} exchanges, {retrievals:,} retrievals"
+    typer.echo(f"{path}: {summary}", err=True)

@@ -27,11 +27,21 @@ async def drive(
 
 def cpu_seconds(pid: int) -> float:
     """Of the process, its threads and all its descendants, living or dead."""
-    root, total = psutil.Process(pid), 0.0
-    for process in (root, *root.children(recursive=True)):
-        with suppress(psutil.NoSuchProcess):
-            times = process.cpu_times()
-            total += times.user + times.system + times.children_user + times.children_system
+    return _family_total(pid, lambda process: sum(process.cpu_times()[:4]))
+
+
+def resident_bytes(pid: int) -> int:
+    """Of the process and its descendants. Pages that they share are counted for each."""
+    return int(_family_total(pid, lambda process: process.memory_info().rss))
+
+
+def _family_total(pid: int, measure: Callable[[psutil.Process], float]) -> float:
+    total = 0.0
+    with suppress(psutil.NoSuchProcess):
+        root = psutil.Process(pid)
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                total += measure(process)
     return total
 
 

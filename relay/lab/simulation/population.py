@@ -7,7 +7,8 @@ from math import log
 from adaptation import uaprof
 from adaptation.capabilities import CONTENT_CLASSES, Capabilities
 from relay.lab import samples
-from relay.lab.simulation.workload import SimulationError, Workload
+from relay.lab.simulation.workload import Workload
+from relay.sections.adaptation import UaprofSettings
 
 _OLD = ("image/jpeg", "image/gif", "audio/amr")
 _FEATURE = (*samples.USUAL_TYPES, "audio/mpeg")
@@ -41,7 +42,7 @@ class Population:
     ) -> None:
         self.workload, self.people, self.seed = workload, people, seed
         self.profiles = dict(profiles)
-        self._phones = {name: _read(name, data) for name, data in profiles.items()}
+        self._phones = {name: _read(data) for name, data in profiles.items()}
         draw = random.Random(f"people {seed}")
         ranked = draw.sample(list(profiles), len(profiles))
         popularity = [(rank + 1) ** -workload.model_skew for rank in range(len(ranked))]
@@ -59,8 +60,10 @@ class Population:
         return self._phones[self.models[person]]
 
 
-def _read(name: str, profile: bytes) -> Capabilities:
+def _read(profile: bytes) -> Capabilities:
+    """As the relay does, take a phone with an unreadable profile for one of the default class."""
+    default = CONTENT_CLASSES[UaprofSettings().default_class]
     try:
-        return uaprof.parse(profile, CONTENT_CLASSES["content-rich"])
-    except ValueError as error:
-        raise SimulationError(f"{name}: {error}") from None
+        return uaprof.parse(profile, default)
+    except ValueError:
+        return default

@@ -3,11 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+from mmscodecs.wsp_types import MMS_MESSAGE
+from proxylets.tracing.anonymising import Anonymiser
+from proxylets.tracing.records import request_record
 from relay.lab.simulation.outcomes import Outcome, Outcomes
 from relay.lab.simulation.population import Population
 from relay.lab.simulation.traffic import Event, events
 
 _START = 1_700_000_000
+_HOST = "mmsc.example"
+_PLAIN = Anonymiser.plain()  # nobody in it is real
 _REVISIONS = {"replace": "ReplaceReq", "cancel": "CancelReq"}
 
 
@@ -42,11 +47,16 @@ def _record(population: Population, outcomes: Outcomes, event: Event) -> dict[st
         mms |= {"type": _REVISIONS[event.action], "number": "vasp"}
         outcome = outcome if event.action == "replace" else Outcome(0, ())
     mms["parts"] = [{"type": name, "size": size} for name, size in outcome.parts]
-    return {
-        "time": round(_START + event.time, 3),
-        "method": "GET" if event.action == "fetch" else "POST",
+    mms["refused"] = False
+    fetches, is_mm1 = event.action == "fetch", mms["type"].startswith("m-")
+    path = f"/mms/{sending.serial}-{event.person}" if fetches else "/mms" if is_mm1 else "/mm7"
+    time, method = round(_START + event.time, 3), "GET" if fetches else "POST"
+    return request_record(_PLAIN, time, mms["number"], method, path, _HOST) | {
+        "server": _HOST,
         "status": 200,
-        "size": outcome.size,
+        "size": outcome.size if fetches else 0,
+        "request_size": 0 if fetches else outcome.size,
+        "media_type": MMS_MESSAGE if is_mm1 else "text/xml",
         "mms": mms,
     }
 

@@ -48,9 +48,11 @@ class Workload(BaseModel):
         return {k: getattr(self, k) for k in ("text", "picture", "photo", "sound", "video")}
 
     @model_validator(mode="after")
-    def _sends_something(self) -> Self:
+    def _is_possible(self) -> Self:
         if not any(self.mix.values()):
             raise ValueError(f"one of {', '.join(self.mix)} must be above 0")
+        if self.replaced + self.cancelled > 1:
+            raise ValueError("replaced and cancelled come to more than 1")
         return self
 
 
