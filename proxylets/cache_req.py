@@ -24,12 +24,12 @@ class CacheRequest(Proxylet):
             retrieval.selected = True
             if copy := await self._find_copy(exchange, retrieval):
                 exchange.response = retrieve_conf(services, retrieval, copy)
+                services.cache.served(retrieval.delivery, alias_name(self._chain, retrieval))
                 result, verdict = "hit", FINISH
             elif retrieval.original:
                 exchange.reply = retrieval.original
                 result, verdict = "parent", RESPOND
         if verdict is not PROCEED:
-            services.cache.served(retrieval.delivery)
             record_when_sent(services, exchange, retrieval.delivery)
         services.metrics.cache_requests[result,].value += 1
         exchange.notes["cache"] = result

@@ -1,11 +1,14 @@
 """Keeps the encoded copy of a message that a rule selects, and its parent."""
 
+from functools import partial
+
 from proxylets import precache
 from proxylets.cache_req import alias_name, copy_name
 from proxylets.chain import Context
-from proxylets.exchange import Exchange
+from proxylets.exchange import ORIGINAL, Exchange
+from proxylets.foreseeing import foresee
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from store.cache.cache import Copy
+from store.cache.cache import LOAD_SECONDS_PER_BYTE, Copy
 
 
 class CacheResponse(Proxylet):
@@ -21,8 +24,15 @@ class CacheResponse(Proxylet):
         copy = None
         if retrieval.lasting:
             name, alias = copy_name(self._chain, retrieval.plan), alias_name(self._chain, retrieval)
-            copy = Copy(name, alias, retrieval.copy, retrieval.seconds)
+            # Its converted parts are cached apart, so losing it costs only the encoding.
+            copy = Copy(name, alias, retrieval.copy, len(retrieval.copy) * LOAD_SECONDS_PER_BYTE)
         self.services.cache.keep(retrieval.delivery, retrieval.original, copy)
+        if retrieval.plan != ORIGINAL and (
+            forecast := self.services.cache.open_forecast(retrieval.delivery)
+        ):
+            self.services.background.add(
+                partial(foresee, self.services, retrieval.original, forecast)
+            )
         if retrieval.flight:
             retrieval.flight.land(retrieval.copy)
         return PROCEED

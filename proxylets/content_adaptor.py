@@ -2,7 +2,6 @@
 
 import asyncio
 from functools import partial
-from time import perf_counter
 
 from adaptation.adapter import Adapted
 from adaptation.capabilities import Capabilities
@@ -34,7 +33,7 @@ class ContentAdaptor(Proxylet):
         return PROCEED
 
     async def _fit(self, exchange: Exchange, message: Message, retrieval: Retrieval) -> None:
-        handset, started = await self.handset(exchange, retrieval), perf_counter()
+        handset = await self.handset(exchange, retrieval)
         slow = self.services.adapter.is_slow(message.parts)
         # A slow result is kept whatever the rules say, for the handset that has to come back.
         work = self._adapt(message, handset, retrieval.delivery, slow or retrieval.selected)
@@ -44,7 +43,6 @@ class ContentAdaptor(Proxylet):
             raise Refusal(Problem.TEMPORARY, "the message is still being converted") from None
         exchange.reply, retrieval.lasting = adapted
         exchange.notes["plan"] = retrieval.plan = plan
-        retrieval.seconds = perf_counter() - started
 
     async def _adapt(
         self, message: Message, handset: Capabilities, delivery: Delivery, keep_parts: bool
@@ -52,7 +50,7 @@ class ContentAdaptor(Proxylet):
         adapter = self.services.adapter
         survey = await adapter.survey(message)
         plan = adapter.plan(survey, handset)
-        parts = self.services.cache.parts(delivery) if keep_parts else None
+        parts = self.services.cache.parts(delivery, plan.key) if keep_parts else None
         return plan.key, await adapter.apply(message, survey, plan, parts)
 
     async def _convert_early(self, message_id: str) -> None:

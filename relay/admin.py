@@ -3,16 +3,14 @@
 import asyncio
 import logging
 from functools import partial
-from importlib import import_module
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from proxylets.web_pages import PRIVATE
-from relay.console import api, caches, openapi, status
+from relay.console import api, caches, handset, openapi, pages, status
 from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token
 from relay.console.route import PREFIX, ApiError, Failure, Route, as_response
 from store.database import StoreError
@@ -35,10 +33,9 @@ _HEADERS = PRIVATE | {
 
 async def application(relay: "Relay") -> web.Application:
     """`pages.PUBLIC` names the paths that the login page needs."""
-    handset, pages = _optional("handset"), _optional("pages")
-    routes: list[Route] = [*api.ROUTES, *(handset.routes(relay) if handset else ())]
+    routes: list[Route] = [*api.ROUTES, *handset.routes(relay)]
     probes = {"/healthz": _healthz, "/readyz": _readyz, "/metrics": _metrics}
-    public = {*probes, PREFIX + api.LOG_IN.path, LOGIN_PAGE, *getattr(pages, "PUBLIC", ())}
+    public = {*probes, PREFIX + api.LOG_IN.path, LOGIN_PAGE, *pages.PUBLIC}
 
     async def described(_: web.Request) -> web.Response:
         return web.json_response(await asyncio.to_thread(openapi.document, routes, [api.LOG_IN]))
@@ -50,15 +47,9 @@ async def application(relay: "Relay") -> web.Application:
     app.router.add_get(f"{PREFIX}/openapi.json", described)
     for route in routes:
         app.router.add_route(route.method, PREFIX + route.path, partial(route.answer, relay))
-    if pages:
-        pages.mount(app)
+    pages.mount(app)
     relay.questions.update(caches.questions(relay) | status.questions(relay))
     return app
-
-
-def _optional(name: str) -> Any:
-    module = f"relay.console.{name}"
-    return import_module(module) if find_spec(module) else None
 
 
 async def _login(relay: "Relay") -> Login:

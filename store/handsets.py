@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from store.database import Database, Row, Transaction
-from store.terms import HANDSET
+from store.terms import HANDSET, WAITING
 
 _LINGER = 0.05
 
@@ -43,3 +43,15 @@ class Handsets:
             heavy=heavy,
         )
         return [(None if url is None else Model(url, name), token) for url, name, token in rows]
+
+    async def awaiting(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, int]]:
+        """The commonest known models among those yet to fetch a message, each with its count."""
+        rows = await self._database.read(
+            "SELECT h.profile, h.user_agent, count(*)"
+            " FROM deliveries d JOIN handsets h ON h.number = d.recipient"
+            f" WHERE d.message_id = $1 AND d.state IN {WAITING}"
+            " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
+            *(message_id, most),
+            heavy=heavy,
+        )
+        return [(Model(url, name), count) for url, name, count in rows]

@@ -83,11 +83,14 @@ class Running:
         ]
 
     async def settled(self):
-        """Wait until every job that is due has been tried, and its outcome written."""
-        sql = "SELECT 1 FROM jobs WHERE due <= $1 OR agent IS NOT NULL"
+        """Wait until every job that is due has had its turn, but for those of a paused link."""
+        sql = "SELECT DISTINCT queue, agent FROM jobs WHERE due <= $1 OR agent IS NOT NULL"
 
         async def idle():
-            return not await self.rows(sql, self.clock.now())
+            paused = {
+                (name, None) for name, lane in self.relay.dispatcher.lanes.items() if lane.paused
+            }
+            return set(await self.rows(sql, self.clock.now())) <= paused
 
         await until(idle)
 

@@ -12,9 +12,12 @@ from relay.cli import (
     lab,
     messages,
     phone,
+    replay,
     serve,
+    simulate,
     store,
     subscribers,
+    trace,
     vas,
 )
 
@@ -31,6 +34,8 @@ app.command()(config.init)
 app.command()(config.check)
 app.command()(inspect.inspect)
 app.command()(lab.demo)
+app.command()(simulate.simulate)
+app.command()(replay.replay)
 app.command()(lab.bench)
 app.command()(lab.bench_pictures)
 app.add_typer(subscribers.app, name="subscribers")
@@ -39,6 +44,7 @@ app.add_typer(charging.app, name="charging")
 app.add_typer(config.app, name="config")
 app.add_typer(messages.app, name="messages")
 app.add_typer(cache.app, name="cache")
+app.add_typer(trace.app, name="trace")
 app.add_typer(phone.app, name="phone")
 app.add_typer(vas.app, name="vas")
 

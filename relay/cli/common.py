@@ -3,6 +3,7 @@
 import sys
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 
@@ -50,3 +51,8 @@ def run(main: Coroutine[Any, Any, Result]) -> Result:
     from relay import tuning
 
     return tuning.run(main)
+
+
+def need_lab(*modules: str) -> None:
+    if missing := [module for module in modules if find_spec(module) is None]:
+        fail(f"this command needs {', '.join(missing)}: install mmsrelay with its `lab` extra")

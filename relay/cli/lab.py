@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from relay.cli.common import fail, run
+from relay.cli.common import fail, need_lab, run
 
 ProfilesOption = Annotated[
     Path | None,
@@ -35,7 +35,7 @@ def bench(
     ] = None,
 ) -> None:
     """Measure the CPU cost of three workloads, in bare GETs."""
-    _need_lab("psutil")
+    need_lab("psutil")
     from relay.lab import backends, bench
 
     if not set(setup or ()) <= set(backends.SETUPS):
@@ -63,11 +63,6 @@ def bench_pictures(
         run(pictures.main(program, photos or []))
     except pictures.BenchError as error:
         fail(str(error))
-
-
-def _need_lab(*modules: str) -> None:
-    if missing := [module for module in modules if find_spec(module) is None]:
-        fail(f"this command needs {', '.join(missing)}: install mmsrelay with its `lab` extra")
 
 
 def _read_profiles(folder: Path | None) -> dict[str, bytes] | None:

@@ -43,6 +43,10 @@ class Lane:
         self._up.value = 1
         self._running = asyncio.create_task(self._run())
 
+    @property
+    def paused(self) -> bool:
+        return self._clock.now() < self._resume_at
+
     def wake(self, due: float) -> None:
         if due < self._due:
             self._due = due
@@ -82,7 +86,7 @@ class Lane:
             return
         self._due = min(self._due, claimed.next_due)
         self._ready.extend(claimed.jobs)
-        if self._stopping or self._clock.now() < self._resume_at:
+        if self._stopping or self.paused:
             self._put_back()
         for _ in range(min(len(self._ready), self.link.window - len(self._senders))):
             self._senders.add(asyncio.create_task(self._send_ready()))

@@ -12,7 +12,7 @@ from proxylets.units import (
     Size,
     choice,
 )
-from store.cache.policies import POLICIES
+from store.cache.policies import DEFAULT_POLICY, POLICIES
 from store.cache.rules import Rules
 
 
@@ -52,7 +52,7 @@ class CacheSettings(Section):
     timeout: Interval = 0.25
     """A shared cache that takes longer is bypassed until it recovers."""
     rules: tuple[Annotated[str, AfterValidator(_rule)], ...] = ("CACHE: RCPTS_COUNT > 1",)
-    policy: Annotated[str, choice(POLICIES)] = "audience"
+    policy: Annotated[str, choice(POLICIES)] = DEFAULT_POLICY
     high_water: int = Field(default=80, ge=1, le=100)
     """The percentage of the capacity above which the collector evicts."""
     collect_every: Interval = 10

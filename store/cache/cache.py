@@ -8,10 +8,12 @@ import sys
 from collections.abc import Awaitable, Callable
 from time import perf_counter
 from typing import NamedTuple, cast
+from weakref import WeakValueDictionary
 
 from mmscodecs.message import Message
 from store.cache.engine import Engine
 from store.cache.flights import Flights
+from store.cache.forecast import Forecast, Need
 from store.cache.items import PARENT, Family
 from store.cache.rules import Facts, Rules
 from store.clock import Clock
@@ -43,14 +45,26 @@ def part_key(key: str) -> str:
     return f"part.{key}"
 
 
+def _plan_in(copy_name: str) -> str:
+    return copy_name.partition("/")[2]
+
+
 class Cache:
-    def __init__(self, engine: Engine, rules: Rules, clock: Clock) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        rules: Rules,
+        clock: Clock,
+        stopwatch: Callable[[], float] = perf_counter,
+    ) -> None:
         self.engine = engine
         self.rules = rules
         self.flights = Flights()
         self.conversions_saved = 0
         """One for each adapted copy, and each converted part, that was used again."""
         self._clock = clock
+        self._stopwatch = stopwatch
+        self._forecasts: WeakValueDictionary[str, Forecast] = WeakValueDictionary()
 
     def selects(self, delivery: Delivery) -> bool:
         """Whether the message is cached, or a rule says that it should be."""
@@ -85,19 +99,25 @@ class Cache:
         family = self.engine.families.get(key_of(delivery))
         return cast("Message | None", self.engine.get(family, PARENT)) if family else None
 
-    def served(self, delivery: Delivery) -> None:
+    def served(self, delivery: Delivery, alias: str) -> None:
+        """A hit."""
         family = self.engine.families.get(key_of(delivery))
-        if family and delivery.state in WAITING:
-            family.waiting = min(family.waiting, delivery.waiting)
-            self.engine.accessed(family)
+        self._count(delivery, family.aliases.get(alias, "") if family else "")
 
     def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
-        new = self.engine.find(key_of(delivery)) is None
+        """What a retrieval has just made, which also counts that retrieval."""
         self._keep_parent(delivery, parent)
         if copy:
             self._keep_copy(delivery, copy)
-        if new:
-            self.served(delivery)
+        self._count(delivery, copy.name if copy else "")
+
+    def open_forecast(self, delivery: Delivery) -> Forecast | None:
+        """Given once, to the caller who is to fill in the handsets of those still waiting."""
+        forecast = self._forecasts.get(key_of(delivery))
+        if forecast is None or forecast.asked or forecast.waiting <= 0:
+            return None
+        forecast.asked = True
+        return forecast
 
     def purge(self, message_id: str, revision: int) -> None:
         self.engine.remove(family_key(message_id, revision))
@@ -109,8 +129,10 @@ class Cache:
             self.engine.remove(key)
         return keys
 
-    def parts(self, delivery: Delivery, *, counted: bool = True) -> "ConvertedParts":
-        return ConvertedParts(self, delivery, counted)
+    def parts(
+        self, delivery: Delivery, plan: str = "", *, counted: bool = True
+    ) -> "ConvertedParts":
+        return ConvertedParts(self, delivery, plan, counted)
 
     async def part(
         self, delivery: Delivery, key: str, build: Callable[[], Awaitable[bytes]]
@@ -120,12 +142,36 @@ class Cache:
         if family := engine.find(key):
             engine.accessed(family)
             return cast(bytes, engine.get(family, PARENT))
-        started = perf_counter()
+        started = self._stopwatch()
         data = await build()
         family = engine.family(key, delivery.expires_at, delivery.audience, sys.maxsize)
-        engine.put(family, PARENT, data, len(data), perf_counter() - started)
+        engine.put(family, PARENT, data, len(data), self._stopwatch() - started)
         engine.accessed(family)
         return data
+
+    def note_need(
+        self, family: Family | None, name: str, delivery: Delivery, plan: str | None
+    ) -> None:
+        """That item serves this plan of the delivery's message; with None, every plan."""
+        item = family.items.get(name) if family and self.engine.wants_forecasts else None
+        if item is None:
+            return
+        fresh = Forecast(self._clock.now(), delivery.waiting)
+        forecast = self._forecasts.setdefault(key_of(delivery), fresh)
+        if item.need is None or item.need.forecast is not forecast:
+            item.need = Need(forecast, None if plan is None else set())
+        if item.need.names is not None and plan is not None:
+            item.need.names.add(plan)
+
+    def _count(self, delivery: Delivery, copy_name: str) -> None:
+        if delivery.state not in WAITING:
+            return
+        key = key_of(delivery)
+        if family := self.engine.families.get(key):
+            family.waiting = min(family.waiting, delivery.waiting)
+            self.engine.accessed(family)
+        if forecast := self._forecasts.get(key):
+            forecast.saw(_plan_in(copy_name), delivery.waiting)
 
     def _facts(self, delivery: Delivery) -> Facts:
         seconds_left = int(delivery.expires_at - self._clock.now())
@@ -134,12 +180,15 @@ class Cache:
 
     def _keep_parent(self, delivery: Delivery, parent: Message) -> None:
         size = parent.size + _PART_OVERHEAD * len(parent.parts)
-        self.engine.put(self._family(delivery), PARENT, parent, size, size * LOAD_SECONDS_PER_BYTE)
+        family = self._family(delivery)
+        self.engine.put(family, PARENT, parent, size, size * LOAD_SECONDS_PER_BYTE)
+        self.note_need(family, PARENT, delivery, None)
 
     def _keep_copy(self, delivery: Delivery, copy: Copy) -> None:
         family = self._family(delivery)
         if self.engine.put(family, copy.name, copy.data, len(copy.data), copy.cost):
             self.engine.alias(family, copy.alias, copy.name)
+            self.note_need(family, copy.name, delivery, _plan_in(copy.name))
 
     def _family(self, delivery: Delivery) -> Family:
         key = key_of(delivery)
@@ -149,16 +198,18 @@ class Cache:
 class ConvertedParts(NamedTuple):
     cache: Cache
     delivery: Delivery
+    plan: str
     counted: bool
 
     async def part(self, key: str, build: Callable[[], Awaitable[bytes]]) -> bytes:
-        saved = self.counted
+        cache, saved = self.cache, self.counted
 
         async def make() -> bytes:
             nonlocal saved
             saved = False
             return await build()
 
-        data = await self.cache.part(self.delivery, key, make)
-        self.cache.conversions_saved += saved
+        data = await cache.part(self.delivery, key, make)
+        cache.conversions_saved += saved
+        cache.note_need(cache.engine.find(part_key(key)), PARENT, self.delivery, self.plan)
         return data

@@ -21,6 +21,7 @@ class Engine:
         self.size = 0
         self.on_crowded: Callable[[], object] = lambda: None
         """Called when a collection is needed."""
+        self.wants_forecasts = policy.wants_forecasts
         self._policy = policy
         self._now = policy.now
         self._mark = policy.room = self.capacity * high_water // 100

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from store.cache.forecast import Need
+
 PARENT = ""
 """The name of a family's original."""
 
@@ -35,3 +37,4 @@ class Item:
     cost: float
     """Seconds to make it again."""
     hits: int = 0
+    need: Need | None = None

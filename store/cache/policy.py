@@ -13,6 +13,8 @@ class Policy(ABC):
     """Bytes that its records add to each item, ghosts included."""
     keeps_orphans = True
     """Whether copies stay when their parent is gone."""
+    wants_forecasts = False
+    """Whether items should be told who has yet to fetch them."""
 
     def __init__(self, capacity: int, now: Callable[[], float]) -> None:
         self.capacity = capacity

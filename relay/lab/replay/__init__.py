@@ -1,0 +1,1 @@
+"""`mmsrelay replay`: a trace through the real cache, on a virtual clock."""
