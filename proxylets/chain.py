@@ -13,6 +13,7 @@ from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Services, Ver
 
 Kind = TypeVar("Kind", bound=Proxylet)
 Named = Sequence[tuple[str, Proxylet]]
+Answer = Callable[[Exchange], Awaitable[Response]]
 _NOBODY_ANSWERS = Refusal(Problem.UNSUPPORTED, "no proxylet of this chain answers such a request")
 _NOT_HERE = Response.plain(404, "nothing is served here")
 
@@ -43,6 +44,7 @@ class Context:
         if streamed := [(name, p, spent[name,]) for name, p in request if p.has("on_chunk")]:
             name, _, seconds = streamed[0]
             self._request.insert(0, _Step(name, hooks.streaming(streamed), seconds))
+        self.run: Answer = self._run
         for _, proxylet in (*request, *response):
             proxylet.join(self)
 
@@ -68,7 +70,12 @@ class Context:
 
         self._request = [lenient(step) if step.name == name else step for step in self._request]
 
-    async def run(self, exchange: Exchange) -> Response:
+    def surround(self, watch: Callable[[Exchange, Answer], Awaitable[Response]]) -> None:
+        """Hand `watch` each exchange, with the means to run both chains on it."""
+        inner = self.run
+        self.run = lambda exchange: watch(exchange, inner)
+
+    async def _run(self, exchange: Exchange) -> Response:
         try:
             verdict = await _walk(self._request, exchange)
             if verdict is PROCEED and exchange.reply is None and exchange.request is not None:

@@ -6,6 +6,7 @@ from itertools import product
 _CODECS = ("mm1_codec", "mm7_codec", "mm3_codec", "mm4_codec")
 _GATES = ("access_control", "vas_filter")
 _POLICIES = ("rate_limit", "blocklist", "credit_check")
+_ANYWHERE = ("trace",)
 
 # Any of the first must come before any of the second that is in the same chain, and why.
 _REQUEST_ORDER = (
@@ -66,7 +67,7 @@ def _upstream_faults(request: Sequence[str]) -> Iterator[str]:
     for name in request:
         if name in _NOT_WITH_UPSTREAM:
             yield f"{name} cannot share a chain with upstream: {_NOT_WITH_UPSTREAM[name]}"
-        elif request.index(name) > request.index("upstream"):
+        elif name not in _ANYWHERE and request.index(name) > request.index("upstream"):
             yield f"upstream must come after {name}: it answers, so nothing after it runs"
         elif name in _POLICIES and not set(_CODECS) & set(request):
             yield f"a codec is missing: {name} needs the decoded request"
@@ -78,7 +79,8 @@ def doubts(request: Sequence[str], response: Sequence[str]) -> Iterator[str]:
         yield "cache_req and cache_resp cache nothing unless both are there"
     if "mmserver" in request:
         for name in request[request.index("mmserver") + 1 :]:
-            yield f"{name} stands after mmserver, so it sees no submit and no retrieval"
+            if name not in _ANYWHERE:
+                yield f"{name} stands after mmserver, so it sees no submit and no retrieval"
         for codec, gate, who in (
             ("mm1_codec", "access_control", "handsets"),
             ("mm7_codec", "vas_filter", "VASPs"),

@@ -22,6 +22,7 @@ from proxylets.mm7_codec import Mm7Codec
 from proxylets.mmserver import MmServer
 from proxylets.proxylet import Proxylet, Services
 from proxylets.rate_limit import RateLimit
+from proxylets.trace import Trace
 from proxylets.units import Section
 from proxylets.upstream import Upstream
 from proxylets.vas_filter import VasFilter
@@ -43,6 +44,7 @@ BUILT_IN: dict[str, type[Proxylet]] = {
     "content_adaptor": ContentAdaptor,
     "cache_resp": CacheResponse,
     "web_view": WebView,
+    "trace": Trace,
 }
 
 
