@@ -37,7 +37,8 @@ class Length(NamedTuple):
 
 async def main(population: Population, length: Length) -> int:
     """Gives the number of faults."""
-    console, media, runs = Console(highlight=False, markup=False), Media(), []
+    console, media = Console(highlight=False, markup=False), Media()
+    runs: list[Results] = []
     # Not in /tmp, which is often in memory, where a sync costs nothing.
     with TemporaryDirectory(prefix="mmsrelay-simulate-", dir=".") as name:
         folder = Path(name).absolute()
