@@ -94,6 +94,9 @@ class _Run:
         return self._writers[-1]
 
     def through(self, chain: "Chain", noun: str) -> None:
+        from relay.tuning import tune_process
+
+        tune_process()
         self._chain, chain.swept = chain, self._flush
         if not self._read:
             print("Capturing. Ctrl-C ends the trace.", file=sys.stderr)

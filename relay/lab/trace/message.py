@@ -1,10 +1,14 @@
 """An HTTP message, and where in its connection it was found."""
 
+import re
 from dataclasses import dataclass, field
 
 from multidict import CIMultiDict
 
 from relay.lab.trace.connection import Endpoint
+
+_HEADER = re.compile(r"\n([^:\n]+):[ \t]*+((?:[^\r\n]*[^ \t\r\n])?)")
+_FOLD = re.compile(r"\r?\n[ \t]+")
 
 
 @dataclass(slots=True, eq=False)
@@ -38,16 +42,11 @@ class Message:
         return text + len(self.target) + (self.size + 50 * len(self.pieces) if self.pieces else 0)
 
     def read_head(self, head: bytes) -> None:
-        start, *lines = head.decode("latin-1").split("\n")
-        first, second = start.split(" ")[:2]
-        if first.startswith("HTTP/"):
-            self.status = int(second)
+        text = head.decode("latin-1")
+        if text.startswith("HTTP/"):
+            self.status = int(text[9:12])
         else:
-            self.method, self.target = first, second
-        name = ""
-        for line in lines:
-            if name and line.startswith((" ", "\t")):
-                self.headers[name] += f" {line.strip()}"
-            elif ":" in line:
-                name, _, value = line.partition(":")
-                self.headers.add(name, value.strip())
+            self.method, self.target, _ = text.split(" ", 2)
+        if "\n " in text or "\n\t" in text:
+            text = _FOLD.sub(" ", text)
+        self.headers.extend(_HEADER.findall(text))

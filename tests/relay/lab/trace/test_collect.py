@@ -37,6 +37,7 @@ TALKS = {
     "until close": ((get("a"), b"HTTP/1.0 200 OK\n\nabcd"), [("a", 200, 4)]),
     "not modified": ((get("a"), ok(0, 9).replace(b"200", b"304")), [("a", 304, 0)]),
     "length too short": ((get("a"), ok(30, 10), *TWO[2:]), [("a", 200, 10), BOTH[1]]),
+    "folded": ((b"GET /a HTTP/1.1\r\nX:\r\nhost:\r\n\th \r\n\r\n", TWO[1]), BOTH[:1]),
     "unanswered": ((get("a"),), [("a", None, 0)]),
 }
 
