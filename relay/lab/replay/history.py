@@ -5,7 +5,7 @@ A trace holds no content, so a fetch's plan is told by the types and sizes of th
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from operator import index, itemgetter
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from store.terms import Interface
@@ -67,7 +67,6 @@ class History:
 
 
 def read(records: Iterable[Mapping[str, Any]]) -> History:
-    """Raises ValueError for a record that lacks what its kind must have."""
     history, messages = History(), dict[str, Sent]()
     wanted = [
         (record.get("time", 0), record["mms"], record.get("size"))
@@ -76,11 +75,7 @@ def read(records: Iterable[Mapping[str, Any]]) -> History:
     ]
     for at, mms, size in sorted(wanted, key=itemgetter(0)):
         if mms.get("message_id") and not mms.get("refused"):
-            try:
-                _take(history, messages, at, mms, size)
-            except (KeyError, TypeError, AttributeError) as error:
-                about = f"a record of message {mms['message_id']}"
-                raise ValueError(f"{about} is damaged: {error!r}") from None
+            _take(history, messages, at, mms, size)
     return history
 
 
@@ -88,15 +83,15 @@ def _take(
     history: History, messages: dict[str, Sent], at: float, mms: Mapping[str, Any], size: int | None
 ) -> None:
     kind, identifier = mms.get("type"), mms["message_id"]
-    parts = tuple((str(part["type"]), index(part["size"])) for part in mms.get("parts") or ())
+    parts = tuple((part["type"], part["size"]) for part in mms.get("parts") or ())
     message = messages.get(identifier)
     if kind in _SUBMITS and message is None:
         expires_at, to = at + (mms.get("expiry") or _USUAL_EXPIRY), tuple(mms.get("to") or ())
-        audience = index(mms.get("recipients") or len(to))
+        audience = mms.get("recipients") or len(to)
         messages[identifier] = Sent(identifier, _SUBMITS[kind], audience, expires_at, parts, to)
     elif kind == "m-retrieve-conf" and message:
         message.parts = message.parts or parts  # a forward carries none of its own
-        fetch = _fetch(at, message, mms, parts, index(size or sum(n for _, n in parts)))
+        fetch = _fetch(at, message, mms, parts, size or sum(n for _, n in parts))
         history.plans[media_of(message.parts), fetch.profile] = fetch.plan
         history.events.append(fetch)
     elif kind == "m-retrieve-conf":

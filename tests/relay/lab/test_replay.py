@@ -106,7 +106,7 @@ def test_the_command_plots_and_prints_a_block_that_the_relay_takes(tmp_path, mon
     [
         ("", [], "no retrieval"),
         ("a,b\n1,2\n", [], "line 1"),
-        (json.dumps(record(1, "SubmitReq", parts=[{}])) + "\n", [], "message m"),
+        (json.dumps(record(1, "SubmitReq", parts=[{}])) + "\n", [], "mms.parts.0.type"),
         ("", ["--policy", "lur"], "did you mean lru"),
         ("", ["--rule", "CACHE: 1 >"], "column 11"),
     ],
