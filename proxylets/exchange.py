@@ -79,8 +79,6 @@ class Retrieval:
     """Whether a cache rule selects the message."""
     flight: Flight | None = None
     """Set if others may be waiting for this copy."""
-    seconds: float = 0.0
-    """What adapting it took."""
     copy: bytes | None = None
     """The encoded message, less the recipient's own headers."""
 

@@ -40,7 +40,7 @@ def bench(
 
     if not set(setup or ()) <= set(backends.SETUPS):
         fail(f"--setup takes {', '.join(backends.SETUPS)}")
-    run(bench.main(_read_profiles(profiles), rounds, setup or backends.SETUPS))
+    run(bench.main(read_profiles(profiles), rounds, setup or backends.SETUPS))
 
 
 def bench_pictures(
@@ -65,7 +65,7 @@ def bench_pictures(
         fail(str(error))
 
 
-def _read_profiles(folder: Path | None) -> dict[str, bytes] | None:
+def read_profiles(folder: Path | None) -> dict[str, bytes] | None:
     if folder is None:
         return None
     paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".rdf"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relay.cli.common import fail, need_lab, run
-from relay.cli.lab import ProfilesOption, _read_profiles
+from relay.cli.lab import ProfilesOption, read_profiles
 
 if TYPE_CHECKING:
     from relay.lab.simulation.population import Population
@@ -49,7 +49,7 @@ def simulate(
     if messages and seconds:
         fail("give --messages or --seconds, not both")
     try:
-        handsets = _read_profiles(profiles) or made_up_models(models, seed)
+        handsets = read_profiles(profiles) or made_up_models(models, seed)
         population = Population(load(workload), people, handsets, seed)
         if trace_out:
             _write_trace(population, hours or _HOURS, trace_out)

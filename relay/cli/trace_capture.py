@@ -39,16 +39,24 @@ def collect(
     exclude: Exclude = None,
     key: KeyOption = None,
     plain: PlainOption = False,
+    country: Annotated[str, typer.Option(help="For numbers typed in national form.")] = "US",
 ) -> None:
     """Rebuild HTTP exchanges from packets. TCP and ICMP events go to TRACE.events."""
     need_lab("dpkt")
+    from phonenumbers import SUPPORTED_REGIONS
+
     from relay.lab.trace.collect import collector
 
+    if country.upper() not in SUPPORTED_REGIONS:
+        fail("--country takes a two-letter ISO code, as in US or GB")
     networks, hider = _networks(exclude), anonymiser(key, plain)
     with _capturing(read, interface, only) as run:
         trace = run.writer(out)
         events = run.writer(f"{out}.events").write if _is_file(out) else lambda record: None
-        run.through(collector(hider, trace.write, events, networks, run.losses), "exchanges")
+        run.through(
+            collector(hider, trace.write, events, networks, run.losses, country.upper()),
+            "exchanges",
+        )
 
 
 def observe(

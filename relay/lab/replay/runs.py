@@ -84,6 +84,7 @@ class Run:
                     pass
                 self._collect_at = event.at + _COLLECT_EVERY
                 self.peak = max(self.peak, self.engine.size)
+        self.peak = max(self.peak, self.engine.size)
         return shares(self._saved, totals(self._history))
 
     def _note_crowding(self) -> None:

@@ -5,8 +5,10 @@ from functools import lru_cache, partial
 
 from dpkt.ip import IP_PROTO_ICMP, IP_PROTO_ICMP6
 
+from mmscodecs.addresses import Numbering
 from proxylets.tracing.anonymising import Anonymiser
 from proxylets.tracing.records import Record, Seen, exchange_record
+from proxylets.tracing.seen import Identity
 from relay.lab.trace.capture import Losses
 from relay.lab.trace.chain import Chain
 from relay.lab.trace.ip import Networks, Receiver, written
@@ -18,12 +20,18 @@ Write = Callable[[Record], None]
 
 
 def collector(
-    anonymiser: Anonymiser, write: Write, write_event: Write, exclude: Networks, losses: Losses
+    anonymiser: Anonymiser,
+    write: Write,
+    write_event: Write,
+    exclude: Networks,
+    losses: Losses,
+    country: str = "US",
 ) -> Chain:
+    identity = Identity(numbering=Numbering(country))
     hidden = lru_cache(4096)(anonymiser.address)
 
     def exchange(request: Message, response: Message | None) -> None:
-        write(exchange_record(anonymiser, _seen(request, response)))
+        write(exchange_record(anonymiser, _seen(request, response), identity))
 
     def event(time: float, kind: str, source: bytes, to: bytes, **more: int) -> None:
         ends = {"from": hidden(source), "to": hidden(to)}
