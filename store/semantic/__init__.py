@@ -1,0 +1,1 @@
+"""A semantic cache of SQL queries. It knows nothing of MMS."""
