@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field, field_validator
 from pydantic.json_schema import SkipJsonSchema
@@ -22,15 +22,11 @@ from relay.sections.cache import CacheSettings
 from relay.sections.push import PushSettings
 from relay.sections.smtp import SmtpSettings
 from relay.sections.store import StoreSettings
+from relay.sections.subscribers import SubscriberSettings
 
 
 class AdminSettings(Section):
     listen: HostPort = Address("127.0.0.1", 8081)
-
-
-class SubscriberSettings(Section):
-    unknown: Literal["admit", "refuse"] = "admit"
-    """What becomes of a local number that is not in the directory."""
 
 
 class ContextSettings(Section):

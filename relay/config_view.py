@@ -34,8 +34,9 @@ def shown(config: Config) -> dict[str, Any]:
     values = {key: hide(value, key) for key, value in config.model_dump(mode="json").items()}
     # These are kept as secrets only for the login that they may hold.
     values["cache"]["backend"] = hide(config.cache.backend.get_secret_value(), "")
-    if config.store.url:
-        values["store"]["url"] = hide(config.store.url.get_secret_value(), "")
+    for section, url in (("store", config.store.url), ("subscribers", config.subscribers.url)):
+        if url:
+            values[section]["url"] = hide(url.get_secret_value(), "")
     return values
 
 
