@@ -44,7 +44,7 @@ class AccessControl(Proxylet):
             if number and number != delivery.recipient:
                 raise Refusal(Problem.NOT_YOURS, f"the message is not for {number}")
             number = delivery.recipient
-            objection = self._subscribers.objection(delivery.subscriber_state)
+            objection = await self._subscribers.objection_to(number, delivery.subscriber_state)
         elif is_answer:
             return PROCEED  # whoever has had the message may say so
         elif await self.services.router.route(number) != HANDSET:

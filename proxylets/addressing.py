@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from mmscodecs.addresses import is_mailbox, is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.message import Message
 from mmscodecs.operations import Submit
 from proxylets.exchange import Exchange
 from proxylets.proxylet import Services
 from proxylets.settings import Settings
 from store.intake import Recipient
+from store.subscribers import TO_RECEIVE
 from store.terms import HANDSET, MAIL, Interface, peer_route
 
 _NORMALISE_IN_THREAD = 200
@@ -49,7 +51,7 @@ async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Aud
 
     refused = {w[:80]: "not an address" for w in submit.recipients if w not in normal}
     addresses = _among(normal, submit.recipients)
-    routes = await _route(services, exchange, addresses, message.hide_sender, refused)
+    routes = await _route(services, exchange, addresses, message, refused)
     to = _among(normal, message.to)
     cc = {address: None for address in _among(normal, message.cc) if address not in to}
     # A broadcast must not tell each reader everyone else's number.
@@ -86,7 +88,7 @@ async def _route(
     services: Services,
     exchange: Exchange,
     addresses: Collection[str],
-    hidden: bool,
+    message: Message,
     refused: dict[str, str],
 ) -> dict[str, str]:
     special, origin = exchange.routes or {}, exchange.known_caller().origin
@@ -96,17 +98,26 @@ async def _route(
     routes = {}
     for address in addresses:
         route = special.get(address) or found[address]
-        if route == MAIL and hidden:
+        if route == MAIL and message.hide_sender:
             refused[address] = "e-mail, which cannot hide its sender"
         elif route == HANDSET or (route and not from_outside):
             routes[address] = route
         else:
             refused[address] = _no_route(address)
     if local := [address for address, route in routes.items() if route == HANDSET]:
-        for number, objection in (await services.store.subscribers.objections(local)).items():
+        objections = await services.store.subscribers.objections(local, _needed(services, message))
+        for number, objection in objections.items():
             del routes[number]
             refused[number] = objection
     return routes
+
+
+def _needed(services: Services, message: Message) -> tuple[str, ...]:
+    """The fields that will be asked of an external directory for every recipient."""
+    converted_early = services.store.handsets.are_listed and (
+        services.cache.rules.any_precache or services.adapter.is_slow(message.parts)
+    )
+    return (*TO_RECEIVE, "handset") if converted_early else TO_RECEIVE
 
 
 def _no_route(address: str) -> str:

@@ -72,8 +72,18 @@ class ContentAdaptor(Proxylet):
                 model = Model(one_line(clues.profile), one_line(clues.user_agent))
                 if model != seen:
                     self.services.store.handsets.seen(delivery.recipient, model)
+            if self.services.store.handsets.are_listed and delivery.recipient and not clues.profile:
+                clues = await self._or_listed(clues, delivery.recipient)
             retrieval.handset = await self.services.recogniser.capabilities(clues)
         return retrieval.handset
+
+    async def _or_listed(self, clues: Clues, number: str) -> Clues:
+        """The directory's handset, if the request says nothing that we recognise."""
+        recognise = self.services.recogniser.capabilities
+        if await recognise(clues) != await recognise(Clues("", "")):
+            return clues
+        model = (await self.services.store.handsets.listed([number])).get(number)
+        return Clues(*model) if model else clues
 
     async def plan_key(self, message: Message, handset: Capabilities) -> str:
         adapter = self.services.adapter

@@ -11,6 +11,7 @@ from proxylets.credit_order import Chargeable, describe
 from proxylets.exchange import Exchange
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.units import HttpUrl, Interval, Section
+from store.terms import HANDSET
 
 log = logging.getLogger(__name__)
 _LONGEST_ANSWER = 64 * 1024
@@ -42,7 +43,10 @@ class CreditCheck(Proxylet):
     async def on_request(self, exchange: Exchange) -> Verdict:
         if not isinstance(exchange.request, Chargeable):
             return PROCEED
-        exchange.notes["from"] = exchange.known_caller().address
+        caller, subscribers = exchange.known_caller(), self.services.store.subscribers
+        exchange.notes["from"] = caller.address
+        if caller.origin == HANDSET and not await subscribers.is_prepaid(caller.address):
+            return PROCEED
         order = await describe(self.services, exchange, exchange.request)
         try:
             async with asyncio.timeout(self.options.timeout):

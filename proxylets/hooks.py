@@ -15,7 +15,7 @@ from mmscodecs.errors import Problem, Refusal
 from proxylets.exchange import BodyError, Exchange
 from proxylets.metrics import Cell
 from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from store.database import StoreError
+from store.database import DirectoryError, StoreError
 
 Run = Callable[[Exchange], Awaitable[Verdict]]
 Hook = Callable[..., Awaitable[Any]]
@@ -108,6 +108,9 @@ def as_refusal(name: str, error: Exception) -> Refusal:
         error = error.refusal or Refusal(Problem.CONTENT_REFUSED, "the request is too large")
     if isinstance(error, Refusal):
         return error.with_traceback(None)
+    if isinstance(error, DirectoryError):
+        log.error("%s cannot use the directory: %s", name, error)
+        return Refusal(Problem.TEMPORARY, "the directory is unavailable; try again later")
     if isinstance(error, StoreError):
         log.error("%s cannot use the store: %s", name, error)
         return Refusal(Problem.TEMPORARY, "the store is unavailable; try again later")

@@ -60,6 +60,14 @@ class Metrics:
         self.cache_shared_lookups = Family(
             "cache_shared_lookups_total", "Look-ups in the shared cache.", "result"
         )
+        self.directory_queries = Family(
+            "directory_queries_total",
+            "Queries of the external directory, by what was cached and the furthest asked.",
+            *("case", "source"),
+        )
+        self.directory_rows_fetched = Family(
+            "directory_rows_fetched_total", "Rows that came from the external directory."
+        )
         self.jobs = Family(
             "jobs_total", "Attempts to send a message or a report.", "link", "kind", "outcome"
         )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationInfo, WrapValidator, field_validator
 
 from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
@@ -123,6 +123,22 @@ class MmboxSettings(Section):
     """How many. 0 turns the MMBox off."""
 
 
+class ListQuery(Section):
+    query: str = Field(pattern=r"\S")
+    """A condition on the external directory's table, or a SELECT of one column of numbers."""
+
+
+def _members(value: object, _: object) -> "tuple[str, ...] | ListQuery":
+    """Judged as the one kind that it looks like, so that a fault is reported once."""
+    if isinstance(value, dict | ListQuery):
+        return ListQuery.model_validate(value)
+    return _WRITTEN_OUT.validate_python(value)
+
+
+_WRITTEN_OUT = TypeAdapter(tuple[str, ...], config=ConfigDict(coerce_numbers_to_str=True))
+Members = Annotated[tuple[str, ...] | ListQuery, WrapValidator(_members)]
+
+
 class Vasp(Section):
     id: str = Field(pattern=NAME)
     """Also its HTTP Basic user name."""
@@ -142,7 +158,7 @@ class Vasp(Section):
     """The most requests that it may make of one process in a minute."""
     daily_recipients: Count | None = None
     """The most recipients that it may submit to in a day, by UTC."""
-    lists: dict[Annotated[str, Field(pattern=NAME)], tuple[str, ...]] = Field(default_factory=dict)
+    lists: dict[Annotated[str, Field(pattern=NAME)], Members] = Field(default_factory=dict)
     """Distribution lists: a recipient with one of these names stands for its members."""
     show_recipients: int = Field(default=20, ge=0)
     """With more To and Cc addresses than this, each recipient sees only their own."""

@@ -1,5 +1,6 @@
 """Who the VASP is, and what it may do. It also routes short codes to their VASPs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, excerpt
@@ -8,7 +9,7 @@ from proxylets.exchange import Caller, Exchange
 from proxylets.mm7_codec import Mm7Wire
 from proxylets.mm7_login import log_in
 from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
-from proxylets.settings import Vasp
+from proxylets.settings import ListQuery, Vasp
 from proxylets.units import within
 
 
@@ -35,8 +36,22 @@ class VasFilter(Proxylet):
                 raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")
             exchange.caller = Caller(self._sender(vasp, wire.claim.address), vasp.route, vasp)
             if vasp.lists and isinstance(exchange.request, Submit):
-                exchange.request = _with_lists_expanded(exchange.request, vasp)
+                exchange.request = _with_lists_expanded(
+                    exchange.request, await self._lists_named(exchange.request, vasp)
+                )
         return PROCEED
+
+    async def _lists_named(self, submit: Submit, vasp: Vasp) -> dict[str, Sequence[str]]:
+        directory = self.services.store.subscribers.external
+        named = {address.lower() for address in submit.recipients}
+        lists: dict[str, Sequence[str]] = {}
+        for name, members in vasp.lists.items():
+            if not isinstance(members, ListQuery):
+                lists[name.lower()] = members
+            elif directory:
+                wanted = name.lower() in named
+                lists[name.lower()] = await directory.members(members.query) if wanted else ()
+        return lists
 
     def _sender(self, vasp: Vasp, written: str) -> str:
         """Libraries fill SenderAddress with anything, so one not granted gives the VASP's own."""
@@ -52,9 +67,9 @@ class VasFilter(Proxylet):
         return self._normalise(vasp.address) or vasp.address
 
 
-def _with_lists_expanded(submit: Submit, vasp: Vasp) -> Submit:
+def _with_lists_expanded(submit: Submit, lists: dict[str, Sequence[str]]) -> Submit:
     """Members are like Bcc: no copy names the list or anyone on it."""
-    message, lists = submit.message, {name.lower(): each for name, each in vasp.lists.items()}
+    message = submit.message
     to, cc = (
         tuple(a for a in group if a.lower() not in lists) for group in (message.to, message.cc)
     )

@@ -74,7 +74,8 @@ class WebView(Proxylet):
         delivery = (await find_retrieval(self.services, exchange, token)).delivery
         if delivery.state in KEPT:
             raise Refusal(Problem.NOT_FOUND, "a copy in an MMBox has no page")
-        if objection := self.services.store.subscribers.objection(delivery.subscriber_state):
+        subscribers, state = self.services.store.subscribers, delivery.subscriber_state
+        if objection := await subscribers.objection_to(delivery.recipient, state):
             raise Refusal(Problem.DENIED, f"{delivery.recipient} is {objection}")
         return delivery
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from proxylets import order
 from proxylets.registry import Entry, RequestChain, ResponseChain
-from proxylets.settings import Settings, check_distinct
+from proxylets.settings import ListQuery, Settings, check_distinct
 from proxylets.units import (
     Address,
     Count,
@@ -62,6 +62,15 @@ class Config(Settings):
         paths = [path for context in contexts.values() for path in context.paths]
         check_distinct("contexts have the path", paths)
         return contexts
+
+    @field_validator("subscribers")
+    @classmethod
+    def _can_be_queried(cls, value: SubscriberSettings, info: ValidationInfo) -> SubscriberSettings:
+        for vasp in () if value.url else info.data.get("vasps", ()):
+            for name, members in vasp.lists.items():
+                if isinstance(members, ListQuery):
+                    raise ValueError(f"the list {name} of {vasp.id} is a query, which needs a url")
+        return value
 
     @property
     def chains(self) -> dict[tuple[str, ...], ContextSettings | SmtpSettings]:

@@ -19,6 +19,7 @@ from relay.config_file import ConfigError
 from relay.crew import Crew, Handler
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
+from relay.directory import check_directory
 from relay.measuring import Meter
 from store.cache.rules import Rules
 
@@ -79,6 +80,7 @@ class Relay:
             wanted = await asyncio.to_thread(config_file.load, self._path, source)
             config, waiting = reloading.within_reach(self.config, wanted)
             old = self.services
+            await check_directory(config, old)
             router = old.router
             if any(getattr(config, key) != getattr(self.config, key) for key in reloading.ROUTING):
                 router = Router(config, old.http, old.clock)

@@ -25,6 +25,7 @@ from relay.caching import open_cache
 from relay.config import Config
 from relay.config_file import ConfigError
 from relay.crew import Crew
+from relay.directory import open_directory
 from relay.measuring import Meter
 from relay.relay import Relay
 from relay.smtp_agent import serve_smtp
@@ -85,6 +86,7 @@ async def start(
         events = stack.enter_context(EventLog(log_stream))
         try:
             services = await _services(stack, config, clock, events)
+            await open_directory(stack, config, services)
             await services.store.queues.take_over()
             place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
             relay = Relay(config, path, services, place.crew)

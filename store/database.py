@@ -31,6 +31,10 @@ class Damaged(StoreError):
     """Stored bytes are not what was written. The rest of the store still works."""
 
 
+class DirectoryError(StoreError):
+    """The operator's subscriber database cannot be asked just now."""
+
+
 class Conflict(StoreError):
     """The database undid the transaction to let another through. It may be run again."""
 

@@ -1,11 +1,17 @@
 """The handset with which each subscriber last fetched a message."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from store.database import Database, Row, Transaction
+from store.subscribers import Subscribers
 from store.terms import HANDSET, WAITING
 
 _LINGER = 0.05
+_URL = ("http://", "https://")
+_RECIPIENTS = f"""
+    FROM deliveries d LEFT JOIN handsets h ON h.number = d.recipient
+    WHERE d.message_id = $1 AND d.route = '{HANDSET}'"""
 
 
 class Model(NamedTuple):
@@ -15,8 +21,24 @@ class Model(NamedTuple):
 
 
 class Handsets:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, subscribers: Subscribers) -> None:
         self._database = database
+        self._subscribers = subscribers
+
+    @property
+    def are_listed(self) -> bool:
+        """Whether an external directory names handsets."""
+        directory = self._subscribers.external
+        return directory is not None and "handset" in directory.columns
+
+    async def listed(self, numbers: list[str]) -> dict[str, Model]:
+        directory = self._subscribers.external
+        records = await directory.records(numbers, "handset") if directory and numbers else {}
+        return {
+            number: Model(name, "") if name.lower().startswith(_URL) else Model("", name)
+            for number, record in records.items()
+            if (name := record.handset)
+        }
 
     def seen(self, number: str, model: Model) -> None:
         row: Row = (number, *model)
@@ -34,15 +56,25 @@ class Handsets:
         self, message_id: str, most: int, *, heavy: bool
     ) -> list[tuple[Model | None, str]]:
         """The commonest models among a message's recipients (None: unknown), each with a token."""
+        if self.are_listed:
+            return await self._seen_or_listed(message_id, most, heavy)
         rows = await self._database.read(
-            "SELECT h.profile, h.user_agent, min(d.token)"
-            " FROM deliveries d LEFT JOIN handsets h ON h.number = d.recipient"
-            f" WHERE d.message_id = $1 AND d.route = '{HANDSET}'"
+            f"SELECT h.profile, h.user_agent, min(d.token) {_RECIPIENTS}"
             " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
             *(message_id, most),
             heavy=heavy,
         )
         return [(None if url is None else Model(url, name), token) for url, name, token in rows]
+
+    async def _seen_or_listed(
+        self, message_id: str, most: int, heavy: bool
+    ) -> list[tuple[Model | None, str]]:
+        sql = f"SELECT d.recipient, h.profile, h.user_agent, d.token {_RECIPIENTS}"
+        rows = await self._database.read(sql, message_id, heavy=heavy)
+        listed = await self.listed([number for number, url, *_ in rows if not url])
+        models = [listed.get(n, None if url is None else Model(url, ua)) for n, url, ua, _ in rows]
+        tokens = {model: row[3] for model, row in zip(models, rows, strict=True)}
+        return [(model, tokens[model]) for model, _ in Counter(models).most_common(most)]
 
     async def awaiting(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, int]]:
         """The commonest known models among those yet to fetch a message, each with its count."""

@@ -1,6 +1,7 @@
 """The queues of what must leave the relay: one for each route."""
 
 import math
+from collections.abc import Awaitable, Callable
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -33,6 +34,10 @@ class Job(NamedTuple):
     """The subscriber to whom this would be pushed takes no WAP Push."""
     link_due: int
     """The web link is to be sent, and not the notification."""
+    addressee: str = ""
+    """The subscriber to whom this would be pushed."""
+    held: str = ""
+    """Why it must not be pushed just now."""
 
     @property
     def transaction_id(self) -> str:
@@ -46,16 +51,17 @@ class Claimed(NamedTuple):
 
 _CLAIMABLE = """(SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
     FOR UPDATE SKIP LOCKED)"""
+_ADDRESSEE = f"""
+    CASE WHEN j.kind IN ('{terms.SEND}', '{terms.RECALL}') THEN d.recipient ELSE m.sender END"""
 _DUE = f"""
     SELECT j.token, j.kind, j.due, j.failures, d.recipient,
         CASE d.state WHEN 'recalled' THEN 'retrieved' ELSE d.state END, d.settled_at, d.read_status,
         d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers, coalesce(s.no_mms, 0),
         CASE WHEN j.kind = '{terms.SEND}' AND d.link_sent = 0 AND (s.no_mms = 1 OR d.link_at <= $2)
-            THEN 1 ELSE 0 END
+            THEN 1 ELSE 0 END, {_ADDRESSEE}
     FROM {_CLAIMABLE} j
         JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
-        LEFT JOIN subscribers s ON j.queue = '{terms.HANDSET}' AND s.number = CASE
-            WHEN j.kind IN ('{terms.SEND}', '{terms.RECALL}') THEN d.recipient ELSE m.sender END
+        LEFT JOIN subscribers s ON j.queue = '{terms.HANDSET}' AND s.number = {_ADDRESSEE}
     ORDER BY j.due"""
 _DUE_TO_PEER = f"""
     SELECT j.token, j.kind, j.due, j.failures, coalesce(d.recipient, ''), coalesce(d.state, ''),
@@ -98,15 +104,20 @@ class Queues:
         self._database = database
         self._clock = clock
         self._deliveries = deliveries
+        self.screen: Callable[[list[Job]], Awaitable[list[Job]]] | None = None
+        """An external directory's word on the jobs for handsets."""
 
     async def claim(self, queue: str, most: int) -> Claimed:
         ask = _Ask(queue, most, [])
         try:
-            return await self._database.write(self._claim, ask, _CLAIM_LINGER)
+            claimed: Claimed = await self._database.write(self._claim, ask, _CLAIM_LINGER)
         except StoreError:
             if ask.undo:  # the commit may have worked, with only its answer lost
                 self._database.write_behind(self._give_back, ask, 0)
             raise
+        if self.screen and queue == terms.HANDSET:
+            return claimed._replace(jobs=await self.screen(claimed.jobs))
+        return claimed
 
     @staticmethod
     async def _give_back(transaction: Transaction, asks: list[_Ask]) -> None:
@@ -118,7 +129,7 @@ class Queues:
         now, results = self._clock.now(), []
         for queue, most, undo in asks:
             sql = _DUE_TO_PEER if terms.is_peer(queue) else _DUE
-            jobs = [Job._make(row) for row in await transaction.run(sql, queue, now, most)]
+            jobs = [Job(*row) for row in await transaction.run(sql, queue, now, most)]
             lease = (now + terms.LEASE, self._database.agent)
             undo[:] = [(job.token, job.kind, *lease, job.due) for job in jobs]
             await transaction.many(_TAKE, [(job.token, job.kind, *lease) for job in jobs])

@@ -25,7 +25,7 @@ class Store:
         self.queues = Queues(database, clock, self.deliveries, self.peering.mails)
         self.sweeper = Sweeper(database, clock, timing, self.deliveries)
         self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
-        self.handsets = Handsets(database)
+        self.handsets = Handsets(database, self.subscribers)
         self.outbox = Outbox(database, clock)
 
     async def __aenter__(self) -> "Store":

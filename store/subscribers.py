@@ -1,11 +1,17 @@
-"""The built-in directory of subscribers."""
+"""The built-in directory of subscribers, and who is served when there is an external one too."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from store.database import Database, Row, Transaction
+from store.directory.records import Record
+
+if TYPE_CHECKING:
+    from store.directory.directory import Directory
 
 ACTIVE, BARRED = "active", "barred"
+TO_RECEIVE = ("active", "mms_capable")
+"""The external directory's fields that a notification needs."""
 _REGISTER = f"""
     INSERT INTO subscribers (number, state, no_mms)
     VALUES ($1, coalesce($2, '{ACTIVE}'), coalesce($3, 0))
@@ -25,6 +31,8 @@ class Subscribers:
     def __init__(self, database: Database, *, admit_unknown: bool) -> None:
         self._database = database
         self._admit_unknown = admit_unknown
+        self.external: Directory | None = None
+        """With one, it says who is registered, and the built-in one only adds bars and marks."""
 
     def objection(self, state: str | None) -> str | None:
         """Why a subscriber in this state (None: not registered) is not served, if so."""
@@ -32,8 +40,25 @@ class Subscribers:
             return None if self._admit_unknown else "not registered"
         return None if state == ACTIVE else state
 
-    async def objections(self, numbers: Sequence[str]) -> dict[str, str]:
-        """Those of the numbers that are not served, each with the reason."""
+    def objection_in(self, record: Record | None) -> str | None:
+        return self.objection(None if record is None else ACTIVE if record.active else BARRED)
+
+    async def objection_to(self, number: str, state: str | None) -> str | None:
+        """For a number whose built-in state is known already."""
+        if self.external is None or state == BARRED:
+            return self.objection(state)
+        return self.objection_in((await self.external.records([number], "active")).get(number))
+
+    async def is_prepaid(self, number: str) -> bool:
+        """Yes, unless the external directory says no."""
+        records = await self.external.records([number], "prepaid") if self.external else {}
+        return records.get(number, Record()).prepaid
+
+    async def objections(self, numbers: Sequence[str], ahead: Sequence[str] = ()) -> dict[str, str]:
+        """Those of the numbers that are not served, each with the reason.
+
+        `ahead` are the external directory's fields that will be needed next, to save a query.
+        """
         if len(numbers) == 1:
             sql = "SELECT number, state FROM subscribers WHERE number = $1"
             row = await self._database.look_up(sql, numbers[0])
@@ -42,6 +67,12 @@ class Subscribers:
             sql = "SELECT number, state FROM subscribers WHERE number = ANY($1)"
             rows = await self._database.read(sql, list(numbers), heavy=len(numbers) > 100)
         states = {row[0]: row[1] for row in rows}
+        if self.external:
+            barred = {number: BARRED for number, state in states.items() if state == BARRED}
+            others = [number for number in numbers if number not in barred]
+            fields = dict.fromkeys(("active", *ahead))
+            records = await self.external.records(others, *fields) if others else {}
+            return barred | {n: why for n in others if (why := self.objection_in(records.get(n)))}
         doubtful = states if self._admit_unknown else numbers
         return {n: reason for n in doubtful if (reason := self.objection(states.get(n)))}
 

@@ -2,13 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relay.cli.common import ConfigOption, fail, open_store, run, settings
 
-app = typer.Typer(help="Register, bar, import and list subscribers.", no_args_is_help=True)
+if TYPE_CHECKING:
+    from relay.config import Config
+
+app = typer.Typer(help="Register, bar, list and refresh subscribers.", no_args_is_help=True)
 Numbers = Annotated[list[str], typer.Argument(help="International or national form.")]
 
 
@@ -36,7 +39,7 @@ def show(config: ConfigOption = None) -> None:
     """Print each registered number and its state, and `no-mms` where it is so marked."""
 
     async def listing() -> None:
-        async with open_store(settings(config)) as store:
+        async with open_store(_with_notice(config)) as store:
             for number, state, mms in await store.subscribers.listing():
                 _show(number, state, mms)
 
@@ -52,7 +55,7 @@ def import_file(
     from relay.importing.entries import read_entries
     from relay.importing.sheet import SheetError
 
-    configured = settings(config)
+    configured = _with_notice(config)
     try:
         entries, refusals, unread = read_entries(file.read_bytes(), configured.numbering.rules)
     except (OSError, SheetError) as error:
@@ -71,15 +74,49 @@ def import_file(
     print(f"Subscribers imported: {len(entries)}")
 
 
-async def _set_state(
-    written: list[str], state: str, path: Path | None, mms: bool | None = None
+@app.command()
+def refresh(
+    number: Annotated[str | None, typer.Argument(help="With none, everyone.")] = None,
+    config: ConfigOption = None,
 ) -> None:
+    """Make every agent ask the external directory again, from its next request on."""
+    from store.directory.refreshes import EVERYONE, announce
+
+    configured = settings(config)
+    if not configured.subscribers.url:
+        fail("there is nothing to refresh: the configuration has no subscribers.url")
+    (whom,) = [EVERYONE] if number is None else _numbers([number], configured)
+
+    async def tell() -> None:
+        async with open_store(configured) as store:
+            await announce(store.database, whom)
+
+    run(tell())
+    print(f"Refreshed: {whom or 'everyone'}")
+
+
+def _with_notice(path: Path | None) -> "Config":
+    config = settings(path)
+    if config.subscribers.url:
+        notice = "subscribers.url says who is registered; only bars and no-mms marks count here"
+        print(f"mmsrelay: {notice}", file=sys.stderr)
+    return config
+
+
+def _numbers(written: list[str], config: "Config") -> list[str]:
     from mmscodecs.addresses import is_number
 
-    config = settings(path)
     numbers = [config.numbering.rules.normalise(number) or "" for number in written]
     if wrong := [repr(w) for w, n in zip(written, numbers, strict=True) if not is_number(n)]:
         fail(f"not a phone number: {', '.join(wrong)}; nothing was changed")
+    return numbers
+
+
+async def _set_state(
+    written: list[str], state: str, path: Path | None, mms: bool | None = None
+) -> None:
+    config = _with_notice(path)
+    numbers = _numbers(written, config)
     async with open_store(config) as store:
         await store.subscribers.set_state(numbers, state, mms)
     for number in numbers:

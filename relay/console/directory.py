@@ -8,7 +8,9 @@ from relay.config_view import shown
 from relay.console import models
 from relay.console.messages import desk
 from relay.console.route import ApiError, Call
+from store.database import DirectoryError
 from store.search import Search, SubscriberRow
+from store.subscribers import ACTIVE, BARRED, TO_RECEIVE
 from store.terms import vasp_route
 
 
@@ -19,9 +21,9 @@ async def subscribers(call: Call, asked: models.SubscriberSearch) -> models.Subs
     found = [await search.subscribers(start, asked.after, asked.limit + 1) for start in starts]
     rows = sorted({row.number: row for rows in found for row in rows}.values())
     page = rows[: asked.limit]
-    return models.SubscriberPage(
-        subscribers=list(map(_subscriber, page)), next=page[-1].number if rows != page else None
-    )
+    following = page[-1].number if rows != page else None
+    sought = [start for start in starts if is_number(start) and not asked.after]
+    return models.SubscriberPage(subscribers=await _in_force(call, page, sought), next=following)
 
 
 async def set_subscriber(call: Call, asked: models.SubscriberChange) -> models.Subscriber:
@@ -32,7 +34,10 @@ async def set_subscriber(call: Call, asked: models.SubscriberChange) -> models.S
     await store.subscribers.set_state([number], asked.state, asked.mms)
     (row,) = await Search(store.database).subscribers(number, "", 1)
     call.log("admin_subscriber", number=number, state=row.state, mms=row.mms)
-    return _subscriber(row)
+    try:
+        return (await _in_force(call, [row], []))[0]
+    except DirectoryError:  # the change is made all the same
+        return _subscriber(row)
 
 
 async def vasps(call: Call) -> models.Vasps:
@@ -44,6 +49,23 @@ async def vasps(call: Call) -> models.Vasps:
         facts = vasp | {"recipients_today": today}
         found.append(models.Vasp(**{name: facts[name] for name in models.Vasp.model_fields}))
     return models.Vasps(vasps=found)
+
+
+async def _in_force(
+    call: Call, rows: list[SubscriberRow], sought: list[str]
+) -> list[models.Subscriber]:
+    """With what an external directory says, and those of the sought that only it has."""
+    if directory := call.relay.services.store.subscribers.external:
+        by_number = {row.number: row for row in rows}
+        records = await directory.records([*by_number, *sought], *TO_RECEIVE)
+        rows = []
+        for number in sorted({*by_number, *records}):
+            row = by_number.get(number, SubscriberRow(number, None, True, None))
+            record = records.get(number)
+            state = None if record is None else ACTIVE if record.active else BARRED
+            mms = row.mms and (record is None or record.mms_capable)
+            rows.append(row._replace(state=BARRED if row.state == BARRED else state, mms=mms))
+    return list(map(_subscriber, rows))
 
 
 def _subscriber(row: SubscriberRow) -> models.Subscriber:

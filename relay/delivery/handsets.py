@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from mmscodecs.mm1 import replies
 from relay.config import Config
-from relay.delivery.link import Link, Undeliverable, headers_of
+from relay.delivery.link import Link, TryLater, Undeliverable, headers_of
 from store import terms
 from store.clock import Clock
 from store.outbox import TEXT_MARK, Outbox
@@ -46,6 +46,8 @@ class HandsetLink(Link):
         self._gateway = gateway
 
     async def send(self, job: Job) -> None:
+        if job.held:
+            raise TryLater(job.held)
         message = headers_of(job.headers)
         if job.link_due:
             link = self._link_base + job.token

@@ -35,7 +35,7 @@ class SubscriberSettings(Section):
     """How long an answer of that database is used."""
     timeout: Interval = 5
     """How long one query may take."""
-    cache_size: Size = 128 * 1024**2
+    cache_size: Size = 192 * 1024**2
     """The most that each process keeps of its answers."""
     policy: Literal["lru", "mru"] = "lru"
 

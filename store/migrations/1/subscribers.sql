@@ -9,3 +9,5 @@ CREATE TABLE handsets (
     profile TEXT NOT NULL,
     user_agent TEXT NOT NULL
 ) /* WITHOUT ROWID */;
+
+CREATE TABLE refreshes (serial BIGINT PRIMARY KEY, number TEXT NOT NULL);

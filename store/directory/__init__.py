@@ -1,0 +1,1 @@
+"""The operator's own subscriber database, read through the semantic cache."""
