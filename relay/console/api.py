@@ -1,6 +1,6 @@
 """The API's routes. Their models are in `models`, and `route` says how a handler is written."""
 
-from relay.console import caches, contents, directory, login, messages, status
+from relay.console import caches, contents, directory, explain, login, messages, status
 from relay.console.route import Route
 
 LOG_IN = Route("POST", "/login", login.log_in)
@@ -21,6 +21,7 @@ ROUTES = [
     Route("POST", "/cache/flush", caches.flush),
     Route("GET", "/links", status.links),
     Route("GET", "/subscribers", directory.subscribers),
+    Route("GET", "/explain", explain.explain),
     Route("PUT", "/subscribers/{number}", directory.set_subscriber),
     Route("GET", "/vasps", directory.vasps),
     Route("GET", "/config", status.config),

@@ -82,6 +82,12 @@ class SemanticCache:
             parts += patched
         if remainder := plan.missing_rows:
             rows, at = await self._fetch(remainder, trip)
+            if _share_a_key(query, parts, (remainder.columns, rows)):
+                # The database has changed: a key may now be another row's, and one would be lost.
+                for segment in (*plan.found, *(segment for segment, _ in plan.patches)):
+                    self.segments.remove(segment)
+                parts, remainder = [], Query(query.view, plan.columns, query.boxes)
+                rows, at = await self._fetch(remainder, trip)
             parts.append((remainder.columns, rows))
             for box in remainder.boxes if trip.forgettings == self._forgettings else ():
                 in_box = rows_in(box, remainder.columns, rows)
@@ -140,10 +146,12 @@ class SemanticCache:
             # The newer value of a column comes first, and so is the one that is kept.
             both = (*remainder.columns, *segment.columns)
             narrow = projection(both, columns := unique(both))
-            pairs = zip(
-                map(projection(segment.columns, view.key), segment.rows), segment.rows, strict=True
-            )
-            joined = [narrow(extra[key] + row) for key, row in pairs if key in extra]
+            # A new export may give a key to another row, so the tested columns must agree too.
+            tested = [*view.key, *(column for column in box if column in segment.columns)]
+            key = projection(segment.columns, view.key)
+            old, new = projection(segment.columns, tested), projection(remainder.columns, tested)
+            pairs = ((extra.get(key(row)), row) for row in segment.rows)
+            joined = [narrow(more + row) for more, row in pairs if more and new(more) == old(row)]
             widened.append((segment, columns, rows_in(box, columns, joined)))
         if sum(len(rows) for *_, rows in widened) != len(extra):
             for segment, _ in plan.patches:
@@ -165,8 +173,15 @@ class _Trip:
         self.forgettings, self.source, self.transferred = forgettings, "own", 0
 
 
+def _share_a_key(query: Query, parts: list[_Part], fetched: _Part) -> bool:
+    if not (parts and query.view.key):
+        return False
+    keys = set(map(projection(fetched[0], query.view.key), fetched[1]))
+    held = (map(projection(columns, query.view.key), rows) for columns, rows in parts)
+    return not all(map(keys.isdisjoint, held))
+
+
 def _merged(query: Query, parts: list[_Part]) -> list[Row]:
-    """A row that changed between two fetches may be in two parts, and the later one wins."""
     merged: dict[object, Row] = {}
     for columns, rows in parts:
         select, key = projection(columns, query.columns), projection(columns, query.view.key)

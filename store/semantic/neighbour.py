@@ -24,13 +24,13 @@ class SharedNeighbour:
     """It answers a remainder that is the same as one which an agent has fetched.
 
     A value in the shared cache cannot be replaced, and an old one would stand in the way of a
-    fresh one. So a key holds the period of `ttl` in which its answer was fetched.
+    fresh one. So a key holds the period of `ttl` in which its answer was offered.
     """
 
     def __init__(
         self, guard: Guard, namespace: str, ttl: float, now: Callable[[], float] = time.time
     ) -> None:
-        """`namespace` stands for the database, and `now` is the cache's clock."""
+        """`namespace` stands for the database."""
         self._guard, self._namespace, self._ttl, self._now = guard, namespace, ttl, now
 
     async def ask(self, remainder: Query) -> Fetched | None:
@@ -46,7 +46,7 @@ class SharedNeighbour:
         # JSON would not give back the same date, decimal or blob.
         if len(rows) <= _MOST_ROWS and all(_PLAIN.issuperset(map(type, row)) for row in rows):
             data = json.dumps(fetched, separators=(",", ":")).encode()
-            family = self._family(self._digest(remainder), fetched.at)
+            family = self._family(self._digest(remainder), self._now())
             lifetime = Lifetime(math.ceil(self._ttl), _AUDIENCE)
             self._guard.put(family, PARENT, len(data), lambda: data, lifetime)
 

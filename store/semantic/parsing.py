@@ -12,6 +12,7 @@ from store.semantic.query import Kind, Query, Source, Table, View, column_of
 from store.semantic.values import NOT_NULL, Box, Values, all_without, overlap
 
 _MOST_BOXES = 32
+_MOST_EXACT = 2**53
 _MIRRORED: dict[type, type] = {exp.LT: exp.GT, exp.GT: exp.LT, exp.LTE: exp.GTE, exp.GTE: exp.LTE}
 _COMPARISONS = (exp.EQ, exp.NEQ, *_MIRRORED)
 _TYPES = {Kind.NUMBER: (int, float), Kind.TEXT: (str,), Kind.NAME: (str,), Kind.FLAG: (bool,)}
@@ -125,7 +126,10 @@ class _Reader:
             return _both(low, high) if truth else _either(low, high)
         if isinstance(node, exp.Is) and isinstance(node.expression, exp.Null):
             _only(node, "this", "expression")
-            return [{self._column(node.this)[0]: Values.of([None]) if truth else NOT_NULL}]
+            column, kind = self._column(node.this)
+            if kind is Kind.OPAQUE and not self._sqlite:  # a record of NULLs, for one
+                raise Opaque(f"we do not know when {node.this.name} is NULL")
+            return [{column: Values.of([None]) if truth else NOT_NULL}]
         if isinstance(node, exp.In) and node.expressions:
             return self._test(exp.EQ, node.this, node.expressions, truth)
         if isinstance(node, exp.Boolean):
@@ -170,12 +174,14 @@ class _Reader:
             value = node.to_py()
         elif isinstance(node, exp.Literal) and node.is_string:
             value = node.this
-        elif node.is_number and re.fullmatch(r"-?[0-9]{1,9}", node.sql()):
+        elif node.is_number and re.fullmatch(r"-?[0-9]{1,15}", node.sql()):
             value = int(node.sql())
         else:
             raise Opaque(f"{node.sql()[:40]} is not a plain value")
         if isinstance(value, float) and not (self._sqlite and math.isfinite(value)):
             raise Opaque("the database would round that value")
+        if isinstance(value, int) and abs(value) > _MOST_EXACT:
+            raise Opaque("the database may round that value")
         return int(value) if self._sqlite and isinstance(value, bool) else value
 
 

@@ -1,7 +1,14 @@
 """From a query to SQL. Every value is a bound parameter."""
 
+import json
+
 from store.semantic.query import Query, quoted
 from store.semantic.values import Box, Values, rank
+
+_MOST_PARAMETERS = 20_000
+"""SQLite may be built to take only 32,766."""
+_MOST_IN_A_ROW = 32
+"""Each OR is a level of nesting, and SQLite allows 1,000."""
 
 
 def render(query: Query, dialect: str) -> tuple[str, list[object]]:
@@ -16,11 +23,18 @@ def render(query: Query, dialect: str) -> tuple[str, list[object]]:
 
 
 def _any(conditions: list[str]) -> str:
+    if len(conditions) > _MOST_IN_A_ROW:
+        half = len(conditions) // 2
+        conditions = [_any(conditions[:half]), _any(conditions[half:])]
     return f"({' OR '.join(conditions)})" if len(conditions) > 1 else "".join(conditions) or "1 = 0"
 
 
 def _all(conditions: list[str]) -> str:
     return " AND ".join(conditions) or "1 = 1"
+
+
+def _survives_json(value: object) -> bool:
+    return isinstance(value, int) or (isinstance(value, str) and "\0" not in value)
 
 
 class _Writer:
@@ -55,6 +69,9 @@ class _Writer:
     def _among(self, column: str, values: list[object]) -> str:
         if self._postgres:
             return f"{column} = ANY({self._bind(values)})"
+        if len(self.values) + len(values) > _MOST_PARAMETERS and all(map(_survives_json, values)):
+            listed = self._bind(json.dumps(values, ensure_ascii=False))
+            return f"{column} IN (SELECT value FROM json_each({listed}))"
         return f"{column} IN ({', '.join(map(self._bind, values))})"
 
     def _bind(self, value: object) -> str:

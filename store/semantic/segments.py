@@ -61,7 +61,7 @@ class _Shelf:
     """The segments of one view."""
 
     def __init__(self) -> None:
-        self.by_value: dict[tuple[str, object], list[Segment]] = {}
+        self.by_value: dict[tuple[str, object], dict[Segment, None]] = {}
         self.by_column: defaultdict[str, OrderedDict[Segment, None]] = defaultdict(OrderedDict)
         self.by_key: dict[Row, Segment] = {}
 
@@ -73,7 +73,8 @@ class _Shelf:
             for column, segments in self.by_column.items():
                 if (values := box.get(column)) and values.finite:
                     for value in values.flips:
-                        listed += self.by_value.get((column, value), [])[-_MOST_LOOKED_AT:]
+                        holders = self.by_value.get((column, value), {})
+                        listed += islice(reversed(holders), _MOST_LOOKED_AT)
                 else:
                     others += islice(reversed(segments), _MOST_LOOKED_AT)
         return list(dict.fromkeys(listed + others))
@@ -141,7 +142,7 @@ class Segments:
         for key in segment.keys:
             del shelf.by_key[key]
         for label in segment.labels:
-            shelf.by_value[label].remove(segment)
+            del shelf.by_value[label][segment]
             if not shelf.by_value[label]:
                 del shelf.by_value[label]
 
@@ -151,7 +152,7 @@ class Segments:
         self.by_use[segment] = shelf.by_column[segment.filed_under][segment] = None
         shelf.by_key.update(dict.fromkeys(segment.keys, segment))
         for label in segment.labels:
-            shelf.by_value.setdefault(label, []).append(segment)
+            shelf.by_value.setdefault(label, {})[segment] = None
 
 
 def _in_pieces(

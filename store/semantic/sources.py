@@ -14,7 +14,7 @@ _SQLITE = "sqlite:///"
 
 
 @asynccontextmanager
-async def open_source(url: str, *, timeout: float) -> AsyncIterator[Source]:  # noqa: ASYNC109
+async def open_source(url: str, *, timeout: float) -> AsyncIterator[Source]:
     """Nothing is connected until it is asked. A malformed URL raises ValueError."""
     if url.startswith(_SQLITE):
         yield SqliteSource(Path(url.removeprefix(_SQLITE)), timeout)

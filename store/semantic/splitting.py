@@ -9,7 +9,6 @@ from store.semantic.values import Box, all_without, overlap
 
 _MOST_BOXES = 24
 _MOST_PATCHES = 400
-"""SQLite refuses an expression nested more than 1,000 deep."""
 
 
 @dataclass
@@ -43,7 +42,7 @@ class Split:
         view, boxes = self.query.view, [box for _, box in self.patches]
         wanted = unique([*self.columns, *columns_in(boxes)])
         lacking = (c for segment, _ in self.patches for c in wanted if c not in segment.columns)
-        return Query(view, unique([*view.key, *lacking]), boxes)
+        return Query(view, unique([*view.key, *columns_in(boxes), *lacking]), boxes)
 
 
 def unique(columns: Iterable[str]) -> tuple[str, ...]:

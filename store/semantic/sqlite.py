@@ -15,15 +15,12 @@ from store.semantic.sqlite_tables import describe
 _T = TypeVar("_T")
 _MOST_THREADS = 2
 _STEPS_BETWEEN_CHECKS = 10_000
-_READING = (
-    sqlite3.SQLITE_SELECT,
-    sqlite3.SQLITE_READ,
-    sqlite3.SQLITE_FUNCTION,
-    sqlite3.SQLITE_RECURSIVE,
-)
+_BARRED = (sqlite3.SQLITE_ATTACH, sqlite3.SQLITE_PRAGMA)
 _OF_ONE_STATEMENT = (
     sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_ERROR_MISSING_COLLSEQ,
     sqlite3.SQLITE_AUTH,
+    sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_MISMATCH,
     sqlite3.SQLITE_RANGE,
     sqlite3.SQLITE_TOOBIG,
@@ -48,7 +45,7 @@ class SqliteSource:
     async def run(self, sql: str, values: Sequence[object]) -> list[Row]:
         def fetch(db: sqlite3.Connection) -> list[Row]:
             # `mode=ro` alone lets ATTACH and VACUUM INTO write other files.
-            db.set_authorizer(lambda act, *_: 0 if act in _READING else sqlite3.SQLITE_DENY)
+            db.set_authorizer(lambda act, *_: sqlite3.SQLITE_DENY if act in _BARRED else 0)
             return db.execute(sql, values).fetchall()
 
         return await self._ask(fetch)
@@ -63,7 +60,7 @@ class SqliteSource:
         except OSError as error:
             raise SourceDown(f"{name}: {error.strerror}") from None
         except (sqlite3.Error, OverflowError, ValueError) as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
             failure = SourceRefused if code in _OF_ONE_STATEMENT else SourceDown
             raise failure(f"{name}: {error}") from None
         finally:
