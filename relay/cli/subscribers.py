@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relay.cli.common import ConfigOption, fail, open_store, run, settings
+from relay.cli.explain import explain
 
 if TYPE_CHECKING:
     from relay.config import Config
@@ -93,6 +94,9 @@ def refresh(
 
     run(tell())
     print(f"Refreshed: {whom or 'everyone'}")
+
+
+app.command()(explain)
 
 
 def _with_notice(path: Path | None) -> "Config":
