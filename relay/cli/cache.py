@@ -28,7 +28,7 @@ def stats(as_json: JsonOption = False, config: ConfigOption = None) -> None:
     from relay.console.models import CacheState
 
     loaded = settings(config)
-    answer = run(_ask(loaded, "GET", "/cache"))
+    answer = run(ask_relay(loaded, "GET", "/cache"))
     state = CacheState.model_validate_json(answer or fail(_absent(loaded)))
     if as_json:
         return print(state.as_json())
@@ -50,7 +50,7 @@ def flush(as_json: JsonOption = False, config: ConfigOption = None) -> None:
     from relay.console.models import Flushed
 
     loaded = settings(config)
-    answer = run(_ask(loaded, "POST", "/cache/flush"))
+    answer = run(ask_relay(loaded, "POST", "/cache/flush"))
     flushed = Flushed.model_validate_json(answer) if answer else run(_flush_shared(loaded))
     if not answer and flushed.shared in ("none", "known"):
         fail(_absent(loaded))
@@ -64,7 +64,7 @@ def _absent(config: "Config") -> str:
     return f"no relay with the data in {config.data_dir} answers at {config.admin.listen}"
 
 
-async def _ask(config: "Config", method: str, path: str) -> str | None:
+async def ask_relay(config: "Config", method: str, path: str) -> str | None:
     """None if no relay runs."""
     import aiohttp
 

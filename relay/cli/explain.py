@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import typer
 
-from relay.cli.cache import _ask
+from relay.cli.cache import ask_relay
 from relay.cli.common import ConfigOption, fail, run, settings
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ async def _in_relay(config: "Config", queries: list[str]) -> bool:
     from relay.console.explain import Explanation
 
     for query in queries:
-        answer = await _ask(config, "GET", f"/explain?{urlencode({'query': query})}")
+        answer = await ask_relay(config, "GET", f"/explain?{urlencode({'query': query})}")
         if answer is None:
             return False
         _show(query, Explanation.model_validate_json(answer))

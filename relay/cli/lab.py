@@ -72,3 +72,10 @@ def read_profiles(folder: Path | None) -> dict[str, bytes] | None:
     if not paths:
         fail(f"{folder} has no .xml or .rdf file")
     return {f"{index}.xml": path.read_bytes() for index, path in enumerate(paths)}
+
+
+def bench_queries() -> None:
+    """Compare the directory's semantic cache with a page cache and an exact-query cache."""
+    from relay.lab.queries import bench
+
+    run(bench.main())

@@ -13,6 +13,8 @@ _MOST_VALUES = 64
 """A longer IN list is kept in pieces, so that it can be evicted in pieces."""
 _MOST_LOOKED_AT = 48
 """Of the segments that no index leads to, only so many of the latest used are tried."""
+_RANGES = object()
+"""In place of a value, for the segments that list none."""
 _MOST_PIECES = 4
 _SEGMENT_BYTES, _INDEX_BYTES = 700, 120
 
@@ -24,6 +26,8 @@ class Segment:
         self.view, self.box, self.columns, self.fetched_at = view, box, tuple(columns), fetched_at
         self.uses = 0
         self.filed_under = _longest_list(box)
+        self.subject = self.filed_under or next(iter(box), "")
+        """The column by which it chiefly selects."""
         self._groups: dict[object, list[Row]] = {None: rows}
         if self.filed_under:
             place = self.columns.index(self.filed_under)
@@ -41,7 +45,9 @@ class Segment:
 
     @property
     def labels(self) -> list[tuple[str, object]]:
-        return [(self.filed_under, value) for value in self._groups] if self.filed_under else []
+        return [
+            (self.subject, value) for value in (self._groups if self.filed_under else [_RANGES])
+        ]
 
     def rows_in(self, box: Box) -> list[Row]:
         """It must have the box's columns."""
@@ -63,7 +69,7 @@ class _Shelf:
     def __init__(self) -> None:
         self.by_value: dict[tuple[str, object], dict[Segment, None]] = {}
         self.by_column: defaultdict[str, OrderedDict[Segment, None]] = defaultdict(OrderedDict)
-        self.by_key: dict[Row, Segment] = {}
+        self.by_key: dict[tuple[str, Row], Segment] = {}
 
     def candidates(self, boxes: Sequence[Box]) -> list[Segment]:
         """The work depends on the query, and not on how many segments there are."""
@@ -71,17 +77,26 @@ class _Shelf:
         others: list[Segment] = []
         for box in boxes:
             for column, segments in self.by_column.items():
+                if box and column and column not in box:
+                    continue
                 if (values := box.get(column)) and values.finite:
                     for value in values.flips:
                         holders = self.by_value.get((column, value), {})
                         listed += islice(reversed(holders), _MOST_LOOKED_AT)
+                    others += islice(
+                        reversed(self.by_value.get((column, _RANGES), {})), _MOST_LOOKED_AT
+                    )
                 else:
                     others += islice(reversed(segments), _MOST_LOOKED_AT)
         return list(dict.fromkeys(listed + others))
 
 
 class Segments:
-    """No row is held twice: a new segment takes its rows out of the older ones."""
+    """Those with one subject are disjoint: a new one takes its rows out of the older ones.
+
+    Those with different subjects are kept apart. Taking a list of numbers out of a region, and
+    each region out of every list, makes descriptions larger than the rows that they describe.
+    """
 
     def __init__(self, capacity: int, policy: Literal["lru", "mru"]) -> None:
         self.capacity, self.size = capacity, 0
@@ -96,7 +111,7 @@ class Segments:
         if segment in self.by_use:
             segment.uses += 1
             self.by_use.move_to_end(segment)
-            self._shelves[segment.view].by_column[segment.filed_under].move_to_end(segment)
+            self._shelves[segment.view].by_column[segment.subject].move_to_end(segment)
 
     def add(
         self, view: View, box: Box, columns: Sequence[str], rows: list[Row], fetched_at: float
@@ -110,7 +125,7 @@ class Segments:
             comparable = box.keys() <= set(old.columns)
             if comparable and (old.rows_in(box) or not without(old.box, box)):
                 self.carve(old, box)
-        for key in (key for segment in new for key in segment.keys):
+        for key in ((segment.subject, key) for segment in new for key in segment.keys):
             # Twice, if the row has changed since: what is left after carving is then out of date.
             for act in (lambda old: self.carve(old, box), self.remove):
                 if holder := shelf.by_key.get(key):
@@ -130,7 +145,8 @@ class Segments:
             for piece in left:
                 rows = segment.rows_in(piece)
                 rest = Segment(segment.view, piece, segment.columns, rows, segment.fetched_at)
-                if self.size + rest.size <= self.capacity:
+                # It may have become a list of another column's values, with rivals there.
+                if rest.subject == segment.subject and self.size + rest.size <= self.capacity:
                     self._insert(rest)
 
     def remove(self, segment: Segment) -> None:
@@ -138,9 +154,9 @@ class Segments:
             return
         shelf = self._shelves[segment.view]
         self.size -= segment.size
-        del shelf.by_column[segment.filed_under][segment]
+        del shelf.by_column[segment.subject][segment]
         for key in segment.keys:
-            del shelf.by_key[key]
+            del shelf.by_key[segment.subject, key]
         for label in segment.labels:
             del shelf.by_value[label][segment]
             if not shelf.by_value[label]:
@@ -149,8 +165,8 @@ class Segments:
     def _insert(self, segment: Segment) -> None:
         shelf = self._shelves[segment.view]
         self.size += segment.size
-        self.by_use[segment] = shelf.by_column[segment.filed_under][segment] = None
-        shelf.by_key.update(dict.fromkeys(segment.keys, segment))
+        self.by_use[segment] = shelf.by_column[segment.subject][segment] = None
+        shelf.by_key.update({(segment.subject, key): segment for key in segment.keys})
         for label in segment.labels:
             shelf.by_value.setdefault(label, {})[segment] = None
 

@@ -1,6 +1,6 @@
 """Splitting a query into what the segments answer and what remains."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from store.semantic.query import Query, Row, columns_in
@@ -21,6 +21,8 @@ class Split:
     found: dict[Segment, list[Row]] = field(default_factory=dict)
     patches: list[tuple[Segment, Box]] = field(default_factory=list)
     """Where a segment has the rows, but not all the columns."""
+    givers: dict[str, dict[object, list[Segment]]] = field(default_factory=dict)
+    """With no key: the segments that gave rows, by the column and the values that they list."""
 
     @property
     def case(self) -> str:
@@ -80,11 +82,21 @@ def _take_rows(result: Split, segment: Segment) -> None:
         return
     rows = [row for box in result.query.boxes for row in segment.rows_in(box)]
     if rows and not result.query.view.key:  # a row in both could not be told from a duplicate
-        used = (other for other, its_rows in result.found.items() if its_rows)
-        if any(overlap(other.box, segment.box) is not None for other in used):
+        if any(overlap(other.box, segment.box) is not None for other in _rivals(result, segment)):
             return
     if (left := _fewer(result, segment, may_grow=bool(rows))) is not None:
         result.left, result.found[segment] = left, rows
+        for subject, value in segment.labels if rows and not result.query.view.key else ():
+            listed = result.givers.setdefault(subject if segment.filed_under else "", {})
+            listed.setdefault(value, []).append(segment)
+
+
+def _rivals(result: Split, segment: Segment) -> Iterator[Segment]:
+    """Those that have given rows, less the lists that share no value with this one."""
+    for column, givers in result.givers.items():
+        alike = column and column == segment.filed_under
+        for value in segment.box[column].flips if alike else givers:
+            yield from givers.get(value, ())
 
 
 def _take_columns(result: Split, segment: Segment) -> None:

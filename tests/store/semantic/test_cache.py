@@ -101,7 +101,7 @@ def random_query(draw, view):
 
 
 def assert_sound(segments):
-    held = Counter((segment.view, key) for segment in segments.by_use for key in segment.keys)
+    held = Counter((s.view, s.subject, key) for s in segments.by_use for key in s.keys)
     assert set(held.values()) <= {1}
     assert segments.size == sum(segment.size for segment in segments.by_use) <= segments.capacity
 

@@ -1,0 +1,1 @@
+"""`mmsrelay bench-queries`: the semantic cache beside simpler ones."""
