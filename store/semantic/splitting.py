@@ -81,9 +81,9 @@ def _take_rows(result: Split, segment: Segment) -> None:
     if not result.left:
         return
     rows = [row for box in result.query.boxes for row in segment.rows_in(box)]
-    if rows and not result.query.view.key:  # a row in both could not be told from a duplicate
-        if any(overlap(other.box, segment.box) is not None for other in _rivals(result, segment)):
-            return
+    # With no key, a row in two segments could not be told from a duplicate.
+    if rows and any(overlap(o.box, segment.box) is not None for o in _rivals(result, segment)):
+        return
     if (left := _fewer(result, segment, may_grow=bool(rows))) is not None:
         result.left, result.found[segment] = left, rows
         for subject, value in segment.labels if rows and not result.query.view.key else ():
