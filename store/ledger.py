@@ -4,9 +4,12 @@ All three change in one transaction, and an event that has happened before chang
 why retries and crashes give one charge and one report.
 """
 
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cache
+from itertools import compress
+from operator import attrgetter, ne
 
 from store import charging, terms
 from store.charging import Charge
@@ -58,12 +61,9 @@ _SELECT = """
         m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
     FROM deliveries d JOIN messages m ON m.id = d.message_id
     WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
-_UPDATE = """
-    UPDATE deliveries SET state = $2, notifications = $3, retrieved = $4, answered = $5,
-        acknowledged = $6, report_allowed = $7, settled_at = $8, read_status = $9, read_at = $10,
-        reports_sent = $11, renotify_at = $12, link_at = $13, link_sent = $14,
-        first_sent_at = $15, last_sent_at = $16, deferred_at = $17, reported_at = $18
-    WHERE token = $1"""
+_NAMES = [field.name for field in fields(Entry)]
+_CHANGEABLE = _NAMES[: _NAMES.index("recipient")]
+_changeable = attrgetter(*_CHANGEABLE)
 _COUNT_DOWN = """
     UPDATE messages SET waiting = waiting - $2,
         review_at = CASE WHEN $2 < 0 THEN expires_at
@@ -82,8 +82,9 @@ DROP_JOB = "DELETE FROM jobs WHERE token = $1 AND kind = $2"
 class Ledger:
     """Some deliveries, locked and in memory until `save`."""
 
-    def __init__(self, transaction: Transaction, timing: Timing, rows: Iterable[Row]) -> None:
+    def __init__(self, transaction: Transaction, timing: Timing, rows: Sequence[Row]) -> None:
         self.entries = {row[0]: Entry(*row) for row in rows}
+        self._before = rows
         self._transaction = transaction
         self._timing = timing
         self._charges: list[Charge] = []
@@ -261,7 +262,15 @@ class Ledger:
 
     async def save(self) -> None:
         many = self._transaction.many
-        await many(_UPDATE, [_changeable(entry) for entry in self.entries.values()])
+        # An event changes few columns, and finding them costs less than binding the rest.
+        updates: defaultdict[tuple[bool, ...], list[Row]] = defaultdict(list)
+        for entry, before in zip(self.entries.values(), self._before, strict=True):
+            after = _changeable(entry)
+            changed = tuple(map(ne, after, before))
+            updates[changed].append((entry.token, *compress(after, changed)))
+        for changed, rows in updates.items():
+            if any(changed):
+                await many(_update(changed), rows)
         for statement, rows in self._jobs.items():
             await many(statement, rows)
         await charging.write(self._transaction, self._charges)
@@ -284,10 +293,8 @@ class Ledger:
         )
 
 
-def _changeable(e: Entry) -> Row:
-    return (
-        *(e.token, e.state, e.notifications, e.retrieved, e.answered, e.acknowledged),
-        *(e.report_allowed, e.settled_at, e.read_status, e.read_at, e.reports_sent),
-        *(e.renotify_at, e.link_at, e.link_sent),
-        *(e.first_sent_at, e.last_sent_at, e.deferred_at, e.reported_at),
-    )
+@cache
+def _update(changed: tuple[bool, ...]) -> str:
+    names = compress(_CHANGEABLE, changed)
+    settings = ", ".join(f"{name} = ${place}" for place, name in enumerate(names, start=2))
+    return f"UPDATE deliveries SET {settings} WHERE token = $1"

@@ -14,7 +14,7 @@ from store.database import Database, Groups, Row, StoreError, Transaction
 from store.lookups import Lookups
 from store.postgres_sessions import ANSWER_WITHIN, Pool, Server, Session
 from store.postgres_watch import Watch, lock_of, notices
-from store.text import storable
+from store.text import all_storable, storable
 
 _ROWS_AT_ONCE = 1000
 _LONGEST_STATEMENT = 60
@@ -35,7 +35,7 @@ class _Transaction(Transaction):
 
     async def many(self, sql: str, rows: Sequence[Row]) -> None:
         for start in range(0, len(rows), _ROWS_AT_ONCE):
-            some = [storable(row) for row in rows[start : start + _ROWS_AT_ONCE]]
+            some = all_storable(rows[start : start + _ROWS_AT_ONCE])
             await self._ask(self._connection.executemany(sql, some))
 
     async def lock(self, sql: str, *values: object) -> None:

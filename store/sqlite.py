@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from store.database import Database, Result, Row, StoreError, Transaction
-from store.text import storable
+from store.text import all_storable, storable
 
 _MANY_ROWS = 256
 _LOCK_WAIT_MS = 20_000
@@ -107,7 +107,7 @@ class _Connection:
 
     def many(self, sql: str, rows: Sequence[Row]) -> None:
         try:
-            self.raw.executemany(_translate(sql), map(storable, rows))
+            self.raw.executemany(_translate(sql), all_storable(rows))
         except sqlite3.Error as error:
             raise _store_error(error) from error
 

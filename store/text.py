@@ -1,7 +1,7 @@
 """Text as every database takes it: PostgreSQL holds no NUL, and UTF-8 no lone surrogate."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -17,3 +17,9 @@ def storable(values: Iterable[Any]) -> list[Any]:
         elif type(value) is list:
             cleaned[index] = storable(value)
     return cleaned
+
+
+def all_storable(rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
+    """The same for many rows, with no lists. One look at them all clears nearly every batch."""
+    text = "".join([value for row in rows for value in row if value.__class__ is str])
+    return rows if text.isascii() and "\0" not in text else list(map(storable, rows))

@@ -79,3 +79,19 @@ def bench_queries() -> None:
     from relay.lab.queries import bench
 
     run(bench.main())
+
+
+def bench_scale(
+    studies: Annotated[
+        list[str] | None,
+        typer.Argument(help="Any of nginx, recipients, backlog, sizes, conversions. Default: all."),
+    ] = None,
+    profiles: ProfilesOption = None,
+) -> None:
+    """Measure how cost grows with recipients, backlog and size. It takes several minutes."""
+    need_lab("psutil")
+    from relay.lab import scale
+
+    if not set(studies or ()) <= set(scale.STUDIES):
+        fail(f"the studies are {', '.join(scale.STUDIES)}")
+    run(scale.main(read_profiles(profiles), studies or list(scale.STUDIES)))

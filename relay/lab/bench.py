@@ -25,14 +25,14 @@ _SIDE_BY_SIDE = 1000
 
 class Bench:
     def __init__(self, folder: Path, profiles: dict[str, bytes], rounds: int) -> None:
-        self._folder = folder
-        self._profiles = profiles
+        self.folder = folder
+        self.profiles = profiles
         self._rounds = rounds
 
     async def relay(self, stack: AsyncExitStack, setup: str, **settings: Any) -> Workloads:
-        folder = Path(mkdtemp(dir=self._folder))
+        folder = Path(mkdtemp(dir=self.folder))
         net = await stack.enter_async_context(network())
-        net.profiles = self._profiles
+        net.profiles = self.profiles
         settings = net.settings(folder) | await backends.start(stack, setup, folder) | settings
         process = await stack.enter_async_context(relay_process(folder, settings))
         workloads = Workloads(net, process.pid)
@@ -41,7 +41,7 @@ class Bench:
 
     async def bare_get(self) -> float:
         address = free_address()
-        command, log = [sys.executable, "-m", "relay.lab.bare", address], self._folder / "bare.log"
+        command, log = [sys.executable, "-m", "relay.lab.bare", address], self.folder / "bare.log"
         async with network() as net, server_process(command, address, log) as bare:
             work = drive(lambda _: get(net, f"http://{address}/"), range(_BARE_GETS))
             return await cpu_cost(bare.pid, work) / _BARE_GETS

@@ -13,7 +13,7 @@ class Workloads:
     """Each gives the relay's CPU seconds for one unit of its work."""
 
     def __init__(self, net: Network, pid: int) -> None:
-        self._net = net
+        self.net = net
         self.pid = pid
         self._models = list(net.profiles)
         self._round = 0
@@ -32,7 +32,7 @@ class Workloads:
 
         warm = len(self._models)
         await self._submit(warm + _HITS)
-        pushes = [await self._net.pushes[number(n)].get() for n in range(warm + _HITS)]
+        pushes = [await self.net.pushes[number(n)].get() for n in range(warm + _HITS)]
         locations = [push.headers["content-location"] for push in pushes]
         await drive(fetch, range(warm))
         before = await self._hits()
@@ -45,29 +45,29 @@ class Workloads:
         return await cpu_cost(self.pid, drive(self.exchange, range(count))) / count
 
     async def exchange(self, index: int) -> None:
-        await self._net.handset(number(index + 5_000_000)).send([number(index)], self._parts)
+        await self.net.handset(number(index + 5_000_000)).send([number(index)], self._parts)
         await self._receive(index, with_profile=False)
 
     async def _submit(self, recipients: int) -> None:
         """Each photo differs by some trailing bytes, or its conversions would be cached already."""
         self._round += 1
         parts = samples.picture_message(trailer=str(self._round).encode())
-        await self._net.broadcast([number(n) for n in range(recipients)], parts)
+        await self.net.broadcast([number(n) for n in range(recipients)], parts)
 
     async def _receive(self, index: int, with_profile: bool = True) -> None:
-        push = (await self._net.pushes[number(index)].get()).headers
+        push = (await self.net.pushes[number(index)].get()).headers
         await self._get(index, push["content-location"], with_profile)
-        await self._net.handset(number(index)).acknowledge(push["transaction-id"])
+        await self.net.handset(number(index)).acknowledge(push["transaction-id"])
 
     async def _get(self, index: int, location: str, with_profile: bool = True) -> None:
         headers = {"X-MSISDN": number(index)}
         if with_profile:
             model = self._models[index % len(self._models)]
-            headers["x-wap-profile"] = f'"{self._net.url}/profiles/{model}"'
-        await get(self._net, location, headers)
+            headers["x-wap-profile"] = f'"{self.net.url}/profiles/{model}"'
+        await get(self.net, location, headers)
 
     async def _hits(self) -> float:
-        return (await self._net.metrics())['cache_requests_total{result="hit"}']
+        return (await self.net.metrics())['cache_requests_total{result="hit"}']
 
 
 async def get(net: Network, url: str, headers: dict[str, str] | None = None) -> None:
