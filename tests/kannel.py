@@ -1,8 +1,10 @@
 """A real Kannel on loopback: bearerbox, smsbox or wapbox, and fakesmsc as the network."""
 
 import asyncio
+import fcntl
 import re
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote_to_bytes
 
@@ -105,6 +107,9 @@ async def kannel(folder, kind="sendsms"):
     wap = _WAP.format(**ports) if kind == "pap" else ""
     config.write_text(_CONFIG.format(wap=wap, **{"sendsms": free_port()} | ports))
     async with AsyncExitStack() as stack:
+        if kind == "pap":
+            turn = stack.enter_context(Path(__file__).open())
+            await asyncio.to_thread(fcntl.flock, turn, fcntl.LOCK_EX)
         for box, port in ((bearerbox, "boxes"), (front, kind)):
             address = f"127.0.0.1:{ports[port]}"
             started = server_process([box, str(config)], address, folder / f"{port}.log")

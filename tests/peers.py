@@ -2,10 +2,11 @@
 
 import os
 import shutil
-import socket
 from pathlib import Path
 
 import pytest
+
+from relay.lab.network import free_address
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -36,6 +37,4 @@ def program(name):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    return int(free_address().rpartition(":")[2])

@@ -26,8 +26,10 @@ _TEXT_CODINGS = {b"0": sms.GSM, b"2": sms.UCS2}
 
 
 def free_address() -> str:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
+    """Left in TIME_WAIT, the port is given to no other socket, yet a server can listen on it."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        with socket.create_connection(probe.getsockname()):
+            probe.accept()[0].close()
         return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
