@@ -2,9 +2,9 @@
 
 import asyncio
 import fcntl
+import os
 import re
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote_to_bytes
 
@@ -108,7 +108,8 @@ async def kannel(folder, kind="sendsms"):
     config.write_text(_CONFIG.format(wap=wap, **{"sendsms": free_port()} | ports))
     async with AsyncExitStack() as stack:
         if kind == "pap":
-            turn = stack.enter_context(Path(__file__).open())
+            turn = os.open(__file__, os.O_RDONLY)
+            stack.callback(os.close, turn)
             await asyncio.to_thread(fcntl.flock, turn, fcntl.LOCK_EX)
         for box, port in ((bearerbox, "boxes"), (front, kind)):
             address = f"127.0.0.1:{ports[port]}"
