@@ -82,6 +82,8 @@ class LimitSettings(Section):
     profile_size: Size = 512 * 1024
     uploads: Size = 256 * 1024 * 1024
     """The request bodies that one process holds at a time. More get a temporary error."""
+    downloads: Size = 256 * 1024 * 1024
+    """The large responses that one process holds for slow clients. More get HTTP 503."""
     idle: Interval = 60
     """How long a client may send or take nothing in the middle of an exchange."""
 

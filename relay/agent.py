@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import socket
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
 
 from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
@@ -11,6 +13,15 @@ from mmscodecs.errors import Problem, Refusal, corrupt
 from proxylets.exchange import BodyError, Exchange, Response, Watch
 from proxylets.settings import LimitSettings
 from relay import responding
+from relay.connections import serve_http
+from relay.tuning import share_of_files
+
+_DRAIN_WITHIN = 20
+_MOST_CONNECTIONS = 10_000
+# A request outlives a client that hangs up, so the cap on connections does not bound them.
+_MOST_REQUESTS = 12_000
+_BUSY = "the relay is busy; try again later"
+_TRY_LATER = Response.plain(503, _BUSY)
 
 
 class Agent:
@@ -21,11 +32,14 @@ class Agent:
         self.limits = limits
         self.uploading = 0
         """Bytes of request bodies in memory."""
+        self._running = 0
+        self._downloads = responding.Downloads()
 
-    def server(self) -> web.Server:
-        return web.Server(
-            self._handle,
-            access_log=None,
+    def serve(self, listening: socket.socket) -> AbstractAsyncContextManager[None]:
+        return serve_http(
+            web.ServerRunner(web.Server(self._handle), shutdown_timeout=_DRAIN_WITHIN),
+            listening,
+            share_of_files(1 / 2, _MOST_CONNECTIONS),
             logger=protocol_log(),
             auto_decompress=False,
             # Also bounds unfinished headers. The margin lets a proxy's own 60 s end first.
@@ -43,15 +57,25 @@ class Agent:
             upload.read if request.body_exists else None,
             url.raw_path,
         )
+        self._running += 1
         try:
-            response = await self.run(exchange)
+            response = _TRY_LATER if self._running > _MOST_REQUESTS else await self.run(exchange)
         finally:
+            self._running -= 1
             self.uploading -= upload.held
         on_sent = exchange.on_sent
         del exchange  # a slow client must hold only its response
         keep_alive = request.keep_alive and not upload.stalled
-        if await responding.write(request, response, keep_alive, self.limits.idle) and on_sent:
-            on_sent()
+        large = len(response.body) > responding.CHUNK
+        if large and not self._downloads.admit(response.body, self.limits.downloads):
+            protocol_log().warning("a download was put off: slow clients hold limits.downloads")
+            response, on_sent, large = _TRY_LATER, None, False
+        try:
+            if await responding.write(request, response, keep_alive, self.limits.idle) and on_sent:
+                on_sent()
+        finally:
+            if large:
+                self._downloads.release(response.body)
         if upload.stalled:
             request.protocol.force_close()  # or aiohttp waits again for the rest of the body
         return responding.WRITTEN[keep_alive]
@@ -106,7 +130,7 @@ class _Upload:
             if max(self.held, announced) > limit:
                 return False
             if agent.uploading > agent.limits.uploads and agent.uploading > self.held:
-                raise Refusal(Problem.TEMPORARY, "the relay is busy; try again later")
+                raise Refusal(Problem.TEMPORARY, _BUSY)
             if watch and chunk:
                 await watch(chunk)
         return True

@@ -5,6 +5,7 @@ aiohttp's own response objects would copy the shared body twice on its way.
 
 import asyncio
 import time
+from collections import Counter
 from email.utils import formatdate
 from functools import lru_cache
 from http.client import responses
@@ -13,8 +14,32 @@ from aiohttp import HttpVersion11, web
 
 from proxylets.exchange import Response
 
-_CHUNK = 256 * 1024
+CHUNK = 256 * 1024
 _NO_BODY = (204, 304)
+_ROOM_FOR = 8
+
+
+class Downloads:
+    """The large bodies on their way out. One that many clients share counts once."""
+
+    def __init__(self) -> None:
+        self._readers: Counter[int] = Counter()
+        self._held = 0
+
+    def admit(self, body: bytes, budget: int) -> bool:
+        if id(body) not in self._readers:
+            # The largest are refused first, so that their readers cannot shut out the rest.
+            if self._held and self._held + _ROOM_FOR * len(body) > budget:
+                return False
+            self._held += len(body)
+        self._readers[id(body)] += 1
+        return True
+
+    def release(self, body: bytes) -> None:
+        self._readers[id(body)] -= 1
+        if not self._readers[id(body)]:
+            del self._readers[id(body)]
+            self._held -= len(body)
 
 
 class _Written(web.StreamResponse):
@@ -66,12 +91,12 @@ async def write(
     if request.method == "HEAD" or status in _NO_BODY:
         head = body = b""
     view = memoryview(body)
-    transport.writelines((start + head, view[:_CHUNK]) if body else (start + head,))
-    for at in range(_CHUNK, max(len(body), 1) + _CHUNK, _CHUNK):
+    transport.writelines((start + head, view[:CHUNK]) if body else (start + head,))
+    for at in range(CHUNK, max(len(body), 1) + CHUNK, CHUNK):
         if transport.get_write_buffer_size() and not await _drained(request, transport, idle):
             return False
         if at < len(body) and not transport.is_closing():
-            transport.write(view[at : at + _CHUNK])
+            transport.write(view[at : at + CHUNK])
     return not transport.is_closing()
 
 

@@ -24,20 +24,21 @@ from relay.agent import protocol_log
 from relay.caching import open_cache
 from relay.config import Config
 from relay.config_file import ConfigError
+from relay.connections import serve_http
 from relay.crew import Crew
 from relay.directory import open_directory
 from relay.measuring import Meter
 from relay.relay import Relay
 from relay.smtp_agent import serve_smtp
-from relay.sockets import BACKLOG, StartError, listen
+from relay.sockets import StartError, listen
 from relay.storage import open_store
-from relay.tuning import tune_process
+from relay.tuning import raise_file_limit, share_of_files, tune_process
 from store.clock import Clock
 from store.database import StoreError
 
 log = logging.getLogger(__name__)
 _SWEEP_EVERY = 2
-_DRAIN_WITHIN = 20
+_MOST_ADMIN_CONNECTIONS = 500
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Place:
 async def serve_until_stopped(
     config: Config, path: Path | None, place: Place | None = None
 ) -> None:
+    raise_file_limit()
     stop, hung_up, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
@@ -105,11 +107,10 @@ async def start(
 async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None:
     """The admin port closes last, so that a balancer can see the relay drain."""
     main, pages, *mail = place.sockets
-    application = await admin.application(relay)
-    await _serve(stack, web.AppRunner(application, access_log=None, logger=protocol_log()), pages)
-    await _serve(
-        stack, web.ServerRunner(relay.agent.server(), shutdown_timeout=_DRAIN_WITHIN), main
-    )
+    console = web.AppRunner(await admin.application(relay))
+    most = share_of_files(1 / 8, _MOST_ADMIN_CONNECTIONS)
+    await stack.enter_async_context(serve_http(console, pages, most, logger=protocol_log()))
+    await stack.enter_async_context(relay.agent.serve(main))
     for listening in mail:
         await stack.enter_async_context(
             serve_smtp(listening, lambda exchange: relay.agent.run(exchange), relay.config)
@@ -157,9 +158,3 @@ def _in_background(stack: AsyncExitStack, work: Coroutine[Any, Any, None]) -> No
 
     task = asyncio.create_task(work)
     stack.push_async_callback(stop)
-
-
-async def _serve(stack: AsyncExitStack, runner: web.BaseRunner, listening: socket.socket) -> None:
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    await web.SockSite(runner, listening, backlog=BACKLOG).start()

@@ -11,6 +11,7 @@ from proxylets.mail_settings import MailSettings
 from relay.config import Config
 from relay.smtp_session import Run, Sessions, SmtpSession
 from relay.sockets import BACKLOG, StartError
+from relay.tuning import share_of_files
 
 _DRAIN_WITHIN = 20
 _MOST_CONNECTIONS = 500
@@ -29,9 +30,10 @@ async def serve_smtp(listening: socket.socket, run: Run, config: Config) -> Asyn
     logging.getLogger("mail.log").setLevel(logging.CRITICAL)
     tls = await asyncio.to_thread(_tls_context, config.smtp)
     sessions = Sessions(run, config.smtp.domain, config.limits, tls)
+    most = share_of_files(1 / 8, _MOST_CONNECTIONS)
 
     def connect() -> asyncio.Protocol:
-        return SmtpSession(sessions) if len(sessions.open) < _MOST_CONNECTIONS else _Busy()
+        return SmtpSession(sessions) if len(sessions.open) < most else _Busy()
 
     loop = asyncio.get_running_loop()
     server = await loop.create_server(connect, sock=listening, backlog=BACKLOG)

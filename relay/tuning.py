@@ -4,12 +4,30 @@ import asyncio
 import ctypes
 import gc
 import platform
+import resource
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _MB = 1024 * 1024
+_ENOUGH_FILES = 32_768
+
+
+def raise_file_limit() -> None:
+    """The usual soft limit, 1,024, suits a shell and not a server."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _ENOUGH_FILES if hard == resource.RLIM_INFINITY else min(hard, _ENOUGH_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):  # macOS has a lower ceiling than it reports
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def share_of_files(share: float, most: int) -> int:
+    """How many connections a port may have. The shares leave a quarter for the store and links."""
+    soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return most if soft == resource.RLIM_INFINITY else min(int(soft * share), most)
 
 
 def tune_process() -> None:

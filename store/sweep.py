@@ -1,16 +1,19 @@
 """The end of a message: first its content goes, and later the record of it."""
 
+import logging
 from functools import partial
 
-from store import charging, terms
+from mmscodecs.message import Message
+from store import charging, content, terms
 from store.charging import Charge
 from store.clock import Clock
-from store.database import Database, Row, Transaction
+from store.database import Database, Row, StoreError, Transaction
 from store.deliveries import Deliveries, Event
 from store.ledger import Ledger
 from store.messages import WAITING_TOKENS
 from store.terms import Timing
 
+log = logging.getLogger(__name__)
 _SLICE = 64
 _OUTBOX_AGE = 7 * 86_400
 _LOOK_AGAIN = 3600
@@ -70,6 +73,8 @@ class Sweeper:
             ids,
             self._clock.now(),
         )
+        for message_id, _, sender, *_ in [row for row in rows if row[5]]:
+            await self._mend_headers(transaction, message_id, sender)
         tokens = [
             token
             for message_id in [row[0] for row in rows if row[5]]
@@ -80,6 +85,18 @@ class Sweeper:
             await self._drop_content(transaction, with_content)
         if without := [row[0] for row in rows if not row[4]]:
             await self._forget(transaction, without)
+
+    @staticmethod
+    async def _mend_headers(transaction: Transaction, message_id: str, sender: str) -> None:
+        """The report of its expiry is made from the headers, so it needs some that can be read."""
+        try:
+            rows = await transaction.run("SELECT headers FROM messages WHERE id = $1", message_id)
+            content.unpack(rows[0][0])
+        except StoreError as error:  # if the whole store has failed, so does the update
+            bare = content.pack_headers(Message(parts=(), message_id=message_id, sender=sender))
+            sql = "UPDATE messages SET headers = $2 WHERE id = $1"
+            await transaction.run(sql, message_id, bare)
+            log.error("%s expired with damaged headers: %s", message_id, type(error).__name__)
 
     async def _drop_content(self, transaction: Transaction, rows: list[Row]) -> None:
         ids, now = [row[0] for row in rows], self._clock.now()
