@@ -119,6 +119,11 @@ class Budget:
         self.limits.check_parts(self._entities // 2)  # each part may have a multipart around it
 
 
+def writable_date(seconds: float) -> float:
+    """The nearest that every interface can write: from 1970 to the end of the year 9999."""
+    return min(max(seconds, 0), 253_402_300_799)
+
+
 def bare_id(content_id: str) -> str:
     return content_id.strip().removeprefix("<").removesuffix(">").strip()
 

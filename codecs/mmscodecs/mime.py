@@ -17,8 +17,17 @@ from hashlib import sha256
 
 from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.message import PLAIN_TEXT, SMIL, Budget, Limits, Part, bare_id, presentation_first
-from mmscodecs.wsp_types import clean_type, other_parameters
+from mmscodecs.message import (
+    PLAIN_TEXT,
+    SMIL,
+    UNKNOWN_TYPE,
+    Budget,
+    Limits,
+    Part,
+    bare_id,
+    presentation_first,
+)
+from mmscodecs.wsp_types import MULTIPART, clean_type, other_parameters
 
 _HEAD_END = re.compile(rb"(?:\A|\n)\r?\n")
 _FOLD = re.compile(rb"\r?\n(?=[ \t])")
@@ -197,7 +206,8 @@ def _part(node: Entity) -> Part:
     names = (node.parameters.get("name"), disposition.get("filename"))
     name = next(filter(None, names), node.parameters.get("filename", ""))
     return Part(
-        node.content_type,
+        # Under that label a handset would take the unchecked bytes for more parts.
+        UNKNOWN_TYPE if node.content_type.startswith(MULTIPART) else node.content_type,
         node.decoded(),
         content_id=node.content_id[:_LONGEST_LABEL],
         location=decode_words(node.headers.get("content-location", ""))[:_LONGEST_LABEL],

@@ -78,12 +78,19 @@ def decode(data: bytes, charset: str = "") -> str:
         if codec == "utf-16":
             codec = "utf-16-le" if _little_endian(data) else "utf-16-be"
     try:
-        text = data.decode(codec)
+        text = _decode(data, codec)
     except UnicodeError:
         unlabelled = codec == "utf-8" and codec_for(charset) is None
         guess = unlabelled or charset in ("us-ascii", "ascii")
-        text = data.decode("cp1252" if guess else codec, "replace")
+        text = _decode(data, "cp1252" if guess else codec, "replace")
     return text if text.isascii() else _SURROGATES.sub("\ufffd", text)
+
+
+def _decode(data: bytes, codec: str, errors: str = "strict") -> str:
+    try:
+        return data.decode(codec, errors)
+    except RuntimeError:  # Python's ISO-2022-JP-2 breaks at some escapes; its subset does not
+        return data.decode("iso2022_jp_1", errors)
 
 
 def _little_endian(data: bytes) -> bool:
@@ -117,7 +124,7 @@ def xml_as_utf8(data: bytes, charset: str = "") -> bytes:
     escaped = b"\x1b" in data  # ISO-2022 is the exception: seven bits, with escapes that XML bars
     for codec in [certain] if certain else labelled if escaped and labels else ["utf-8", *labelled]:
         try:
-            text = data.decode(codec or "utf-8")
+            text = _decode(data, codec or "utf-8")
             declaration = _XML_DECLARATION.match(text)
             return text[declaration.end() if declaration else 0 :].lstrip().encode()
         except UnicodeError:

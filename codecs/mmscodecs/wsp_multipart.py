@@ -39,7 +39,7 @@ class _Flattener:
         if name.startswith("multipart/") and "boundary" in parameters:
             entity = mime.Entity(name, parameters, {}, body.rest())
             return mime.flatten(entity, self._budget, depth)
-        if not name.startswith(("application/vnd.wap.multipart.", "multipart/")):
+        if not name.startswith((wsp_types.MULTIPART, "multipart/")):
             return [_part(content_type, headers, body.rest())]
         self._limits.check_nesting(depth)
         count = body.uintvar()

@@ -9,6 +9,7 @@ from mmscodecs.errors import Refusal
 from mmscodecs.message import UNKNOWN_TYPE
 from mmscodecs.text import mib_for, one_line
 
+MULTIPART = "application/vnd.wap.multipart."
 MIXED = "application/vnd.wap.multipart.mixed"
 RELATED = "application/vnd.wap.multipart.related"
 ALTERNATIVE = "application/vnd.wap.multipart.alternative"
@@ -75,12 +76,13 @@ def clean_type(written: str) -> str:
 
 
 def other_parameters(parameters: dict[str, str]) -> tuple[tuple[str, str], ...]:
-    """Those that have no field of their own in a part."""
-    return tuple(
+    """Those that have no field of their own in a part, as many as can be read beside the rest."""
+    others = tuple(
         (name, value)
         for name, value in parameters.items()
         if name not in ("name", "filename", "charset") and value and _PARAMETER_NAME.fullmatch(name)
     )
+    return others[: _MOST_PARAMETERS - 2]
 
 
 def read(reader: wsp.Reader) -> ContentType:

@@ -14,10 +14,11 @@ from pydantic import BaseModel, Field, ValidationError
 from proxylets.units import Address
 
 LONGEST_LINE = 16 * 2**20
+END_OF_TIME = 2**37
 _START = b'{"time":'
 _BATCH = 64 * 1024
 _PATIENCE = 30
-_Seconds = Annotated[float, Field(ge=0, lt=2**37)]
+_Seconds = Annotated[float, Field(ge=0, lt=END_OF_TIME)]
 _Amount = Annotated[int, Field(ge=0, lt=2**63)]
 
 

@@ -10,7 +10,7 @@ from xml.sax.saxutils import unescape
 from mmscodecs import mime, text
 from mmscodecs.addresses import is_mailbox
 from mmscodecs.mail import marks
-from mmscodecs.message import PLAIN_TEXT, SMIL, UNKNOWN_TYPE, Message, Part
+from mmscodecs.message import PLAIN_TEXT, SMIL, UNKNOWN_TYPE, Message, Part, writable_date
 
 FAILURES = {
     "expired": ("5.4.7", "the phone did not fetch it in time"),
@@ -76,7 +76,7 @@ def bounce(message: Message, recipient: str, state: str, at: float, domain: str,
     original = {
         "From": message.sender,
         "Subject": mime.encode_words(message.subject),
-        "Date": formatdate(message.date),
+        "Date": formatdate(writable_date(message.date)),
         "Message-ID": mail_id,
     }
     sections = [
@@ -93,7 +93,7 @@ def _fields(fields: dict[str, str]) -> bytes:
 
 
 def _head(headers: dict[str, str], key: str, at: float, domain: str) -> bytes:
-    identity = {"Date": formatdate(at), "Message-ID": f"<{key}@{domain}>"}
+    identity = {"Date": formatdate(writable_date(at)), "Message-ID": f"<{key}@{domain}>"}
     return _fields({**identity, **headers, marks.LOOP_HEADER: domain, "MIME-Version": "1.0"})
 
 

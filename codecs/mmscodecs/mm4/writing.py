@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mmscodecs import mime, text
 from mmscodecs.addresses import with_type
-from mmscodecs.message import Message
+from mmscodecs.message import Message, writable_date
 from mmscodecs.mm4 import fields
 from mmscodecs.mm4.reading import Mail
 
@@ -139,7 +139,7 @@ def _quoted(value: str) -> str:
 
 
 def _date(at: float) -> str:
-    return formatdate(at, usegmt=True)
+    return formatdate(writable_date(at), usegmt=True)
 
 
 def _yes(value: bool) -> str:

@@ -6,9 +6,8 @@ from email.utils import parsedate_to_datetime
 
 import isodate
 
+from mmscodecs.message import writable_date
 from mmscodecs.operations import When
-
-_LAST_SECOND = 253402300799  # of the year 9999
 
 
 def read(value: str, now: float, zone: tzinfo) -> When:
@@ -35,5 +34,4 @@ def _moment(value: str) -> datetime:
 
 
 def write(seconds: float) -> str:
-    seconds = min(max(seconds, 0), _LAST_SECOND)
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return datetime.fromtimestamp(writable_date(seconds), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -12,6 +12,8 @@ from typing import IO
 import dpkt
 from dpkt import pcap, pcapng
 
+from proxylets.tracing.files import END_OF_TIME
+
 Frame = tuple[float, int, bytes]
 """Time, link type and bytes."""
 Losses = Counter[str]
@@ -80,6 +82,8 @@ def _pcapng(stream: IO[bytes]) -> Iterator[Frame]:
             link, ticks, offset = interfaces[index]
             seconds, fraction = divmod(high << 32 | low, ticks)
             time = offset + seconds + fraction / ticks
+            if not 0 <= time < END_OF_TIME - 1:  # no trace could hold it, once rounded
+                raise ValueError(time)
             yield time, link, block[28 : 28 + kept]
         elif kind == pcapng.PCAPNG_BT_SPB:
             yield time, interfaces[0][0], block[12 : size - 4]

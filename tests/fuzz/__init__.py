@@ -1,0 +1,1 @@
+"""Fuzzing of every parser: python -m tests.fuzz [TARGET...] --seconds 600"""
