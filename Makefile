@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run demo test lint installed bench
+.PHONY: run demo test lint installed bench campaign fuzz
 
 run: $(READY)
 	$(BIN)/mmsrelay serve $(if $(CONFIG),--config "$(CONFIG)")
@@ -24,6 +24,12 @@ installed:
 
 bench: $(READY)
 	$(BIN)/mmsrelay bench
+
+campaign: $(READY)
+	$(BIN)/python -m tests.campaign --kills $(or $(KILLS),200) --seed $(or $(SEED),1)
+
+fuzz: $(READY)
+	$(BIN)/python -m tests.fuzz
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mmsrelay needs Python 3.11 or newer: try make PYTHON=python3.11")'

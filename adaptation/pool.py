@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 
 WORKER_COMMAND = (sys.executable, "-P", "-m", "adaptation.worker")
 _LONGEST_REPLY = 64 * 1024 * 1024
+_TRIES_IF_KILLED = 3
 
 
 class MediaError(Exception):
@@ -40,24 +42,31 @@ class Pool:
 
     async def run(self, request: frames.Fields, data: bytes) -> tuple[frames.Fields, bytes]:
         async with self._turns:
-            worker = await self._take()
-            try:
-                async with asyncio.timeout(self._timeout):
-                    reply, output = await _exchange(worker, frames.pack(request, data))
-            except TimeoutError:
-                await _stop(worker)
-                reason = f"the worker took more than {self._timeout:g} seconds"
-                raise MediaError(reason, lasting=False) from None
-            except (EOFError, OSError, ValueError, RuntimeError):  # uvloop's, for a closed pipe
-                reason = f"the worker died with status {await _stop(worker)}"
-                raise MediaError(reason, lasting=False) from None
-            except asyncio.CancelledError:
-                await _stop(worker)
-                raise
-            self._idle.append(worker)
+            reply, output = await self._ask(frames.pack(request, data), _TRIES_IF_KILLED)
         if "error" in reply:
             raise MediaError(reply["error"], lasting=True)
         return reply, output
+
+    async def _ask(self, request: bytes, tries: int) -> tuple[frames.Fields, bytes]:
+        worker = await self._take()
+        try:
+            async with asyncio.timeout(self._timeout):
+                answer = await _exchange(worker, request)
+        except TimeoutError:
+            await _stop(worker)
+            reason = f"the worker took more than {self._timeout:g} seconds"
+            raise MediaError(reason, lasting=False) from None
+        except (EOFError, OSError, ValueError, RuntimeError):  # uvloop's, for a closed pipe
+            status = await _stop(worker)
+            # SIGKILL comes from outside and not from the part, and a handset fetches only once.
+            if status == -signal.SIGKILL and tries > 1:
+                return await self._ask(request, tries - 1)
+            raise MediaError(f"the worker died with status {status}", lasting=False) from None
+        except asyncio.CancelledError:
+            await _stop(worker)
+            raise
+        self._idle.append(worker)
+        return answer
 
     async def close(self) -> None:
         """Stop the idle workers. A busy one stops when its `run` is cancelled."""

@@ -79,7 +79,10 @@ class Supervisor:
 
     async def _until_ready(self, index: int) -> None:
         while not self._crew.socket_of(index).exists() and not self._stopping.is_set():
-            if self._workers[index].returncode is not None:
+            status = self._workers[index].returncode
+            if status == -signal.SIGKILL:  # no fault of the configuration: it is restarted
+                return
+            if status is not None:
                 raise StartError("the first worker did not start")
             await asyncio.sleep(0.02)
 

@@ -1,0 +1,1 @@
+"""Kills real processes under traffic, and holds what clients saw against the promises."""

@@ -1,0 +1,114 @@
+"""The relays under test, and the processes of theirs that can be killed."""
+
+import asyncio
+import sqlite3
+from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
+
+import asyncpg
+import psutil
+
+from relay.lab.network import free_address
+from relay.lab.postgres import PostgresFailed, postgres_server
+from relay.lab.process import relay_process, server_process
+from tests.campaign.history import Charge
+from tests.peers import program
+
+_CHARGES = "SELECT record, message_id, recipient FROM charges"
+_STARTS = 5
+
+
+class Server:
+    """A child process that is started again after each kill."""
+
+    def __init__(self, launch):
+        self._launch, self._stack, self._process = launch, AsyncExitStack(), None
+        self.up = False
+
+    async def start(self):
+        for left in reversed(range(_STARTS)):
+            try:
+                self._process = await self._stack.enter_async_context(self._launch())
+                break
+            except RuntimeError:  # a killed supervisor's workers hold its ports while they drain
+                if not left:
+                    raise
+        self.up = True
+
+    async def stop(self):
+        await self._stack.aclose()
+
+    async def kill(self):
+        self.up = False
+        self._process.kill()
+        await self._process.wait()
+        await self.stop()
+        await self.start()
+
+    def descendants(self, module):
+        found = []
+        with suppress(psutil.NoSuchProcess):
+            children = psutil.Process(self._process.pid).children(recursive=True) if self.up else ()
+            found += (child for child in children if module in child.cmdline())
+        return found
+
+
+class Site:
+    """Agents that share a store."""
+
+    def __init__(self, net, folder, names, **more):
+        self._folder, self.agents, self.urls = folder / names[0], [], []
+        for name in names:
+            own = {"listen": free_address(), "admin": {"listen": free_address()}}
+            self.urls.append(f"http://{own['listen']}")
+            settings = net.settings(folder / name) | own | {"public_url": self.urls[0]} | more
+            self.agents.append(Server(partial(relay_process, folder / name, settings)))
+
+    async def start(self, stack):
+        for agent in self.agents:
+            stack.push_async_callback(agent.stop)
+        await asyncio.gather(*(agent.start() for agent in self.agents))
+
+    async def charges(self):
+        with closing(sqlite3.connect(self._folder / "data" / "store.db")) as database:
+            return [Charge(*row) for row in database.execute(_CHARGES)]
+
+
+class Cluster(Site):
+    """Two agents on PostgreSQL and Redis."""
+
+    def __init__(self, net, folder, stack):
+        self._postgres = stack.enter_context(postgres_server())
+        self._url, address = self._postgres.new_database(), free_address()
+        host, port = address.split(":")
+        redis = [program("redis-server"), "--bind", host, "--port", port, "--save", ""]
+        self.cache = Server(partial(server_process, redis, address, folder / "cache.log"))
+        shared = {"store": {"url": self._url}, "cache": {"backend": f"redis://{address}"}}
+        super().__init__(net, folder, ("a", "b"), **shared)
+
+    async def start(self, stack):
+        stack.push_async_callback(self.cache.stop)
+        await self.cache.start()
+        await super().start(stack)
+
+    def kill_database(self):
+        """SIGKILL for the server and all its backends. The next start frees their shared memory."""
+        (server, *_) = self._postgres.processes()
+        server.suspend()  # so that it starts no backend that the list would lack
+        for process in (*server.children(), server):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self._postgres.kill()
+        for left in reversed(range(_STARTS)):
+            try:
+                return self._postgres.start()
+            except PostgresFailed:  # a dying backend still holds the shared memory
+                if not left:
+                    raise
+
+    async def charges(self):
+        connection = await asyncpg.connect(self._url)
+        try:
+            return [Charge(*row) for row in await connection.fetch(_CHARGES)]
+        finally:
+            await connection.close()
