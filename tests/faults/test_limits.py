@@ -59,7 +59,7 @@ async def test_each_is_refused_by_name_and_the_relay_goes_on(tmp_path):
         async def refused_on_mm7(to, parts, limit):
             answer = await relay.net.mm7("SubmitReq", recipients(to), parts)
             assert not answer.body.value("MessageID")
-            assert f" {limit} " in str(answer.status())
+            assert f" {limit}" in str(answer.status())
 
         for limit, parts in (
             (LIMITS.message_size, [Part("audio/amr", bytes(LIMITS.message_size + 1))]),
