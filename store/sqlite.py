@@ -103,7 +103,17 @@ class _Connection:
         try:
             return self.raw.execute(_translate(sql), values).fetchall()
         except sqlite3.Error as error:
+            if str(error).startswith("Could not decode") and sql.lstrip().startswith("SELECT"):
+                return self._read_leniently(sql, values)
             raise _store_error(error) from error
+
+    def _read_leniently(self, sql: str, values: Sequence[object]) -> list[Row]:
+        """One damaged value must not fail a query that reads many messages."""
+        self.raw.text_factory = lambda data: data.decode(errors="replace")
+        try:
+            return self.run(sql, values)
+        finally:
+            self.raw.text_factory = str
 
     def many(self, sql: str, rows: Sequence[Row]) -> None:
         try:

@@ -68,6 +68,8 @@ class Lane:
     async def _run(self) -> None:
         while not self._stopping:
             self._changed.clear()
+            if self._resume_at > self._clock.now() + _LONGEST_LINK_PAUSE:  # the clock was set back
+                self._resume_at = -math.inf
             # After an outage, one job tries the link before the others follow.
             has_room = not self._senders if self._outages else len(self._ready) < self.link.window
             due = max(self._due, self._resume_at) if has_room else math.inf

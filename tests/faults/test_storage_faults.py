@@ -34,6 +34,7 @@ async def test_a_full_disk_refuses_submits_serves_the_stored_and_recovers(tmp_pa
         "UPDATE contents SET parts = x'01020304'",
         "UPDATE messages SET headers = substr(headers, 1, 20)",
         "UPDATE messages SET headers = '[]'",
+        "UPDATE messages SET headers = CAST(x'fffe' AS TEXT)",
     ],
 )
 async def test_a_damaged_row_costs_one_message_and_its_sender_is_told(relay, damage):
