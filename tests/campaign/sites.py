@@ -15,7 +15,14 @@ from tests.campaign.history import Charge
 from tests.peers import program
 
 _CHARGES = "SELECT record, message_id, recipient FROM charges"
-_STARTS = 5
+_STARTS = 30
+_ORPHANS_END_WITHIN = 60
+
+
+def _lives(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 class Server:
@@ -30,7 +37,7 @@ class Server:
             try:
                 self._process = await self._stack.enter_async_context(self._launch())
                 break
-            except RuntimeError:  # a killed supervisor's workers hold its ports while they drain
+            except RuntimeError:  # an agent does not start while its database is away
                 if not left:
                     raise
         self.up = True
@@ -39,17 +46,23 @@ class Server:
         await self._stack.aclose()
 
     async def kill(self):
-        self.up = False
-        self._process.kill()
+        self.up, victim = False, psutil.Process(self._process.pid)
+        victim.suspend()  # so that it starts no child that the list would lack
+        orphans = victim.children()
+        victim.kill()
         await self._process.wait()
+        async with asyncio.timeout(_ORPHANS_END_WITHIN):  # a supervisor's workers hold its ports
+            while any(map(_lives, orphans)):
+                await asyncio.sleep(0.05)
         await self.stop()
         await self.start()
 
     def descendants(self, module):
         found = []
-        with suppress(psutil.NoSuchProcess):
-            children = psutil.Process(self._process.pid).children(recursive=True) if self.up else ()
-            found += (child for child in children if module in child.cmdline())
+        for child in psutil.Process(self._process.pid).children(recursive=True) if self.up else ():
+            with suppress(psutil.NoSuchProcess):
+                if module in child.cmdline():
+                    found.append(child)
         return found
 
 
