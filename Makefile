@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNNABLE := .venv/.runnable
 READY := .venv/.ready
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
 .PHONY: run demo test lint installed bench campaign fuzz
 
-run: $(READY)
+run: $(RUNNABLE)
 	$(BIN)/mmsrelay serve $(if $(CONFIG),--config "$(CONFIG)")
 
-demo: $(READY)
+demo: $(RUNNABLE)
 	$(BIN)/mmsrelay demo
 
 test: $(READY)
@@ -29,10 +31,17 @@ campaign: $(READY)
 	$(BIN)/python -m tests.campaign --kills $(or $(KILLS),200) --seed $(or $(SEED),1)
 
 fuzz: $(READY)
+	$(INSTALL) atheris
 	$(BIN)/python -m tests.fuzz
 
-$(READY): pyproject.toml
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mmsrelay needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+
+$(RUNNABLE): pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.[media]'
 	touch $@
+
+$(READY): pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
+	touch $@ $(RUNNABLE)
