@@ -17,6 +17,10 @@ _SECONDS_A_KILL = 0.6
 _VICTIM_WITHIN = 60
 
 
+def _serves(worker):
+    return any(file.path.endswith("store.db") for file in worker.open_files())
+
+
 class Killer:
     def __init__(self, single, cluster):
         self._cluster, self._agents = cluster, [*single.agents, *cluster.agents]
@@ -58,7 +62,9 @@ class Killer:
         """The relay itself must restart these."""
         async with asyncio.timeout(_VICTIM_WITHIN):
             while True:
-                if found := [each for agent in self._agents for each in agent.descendants(module)]:
-                    with suppress(psutil.NoSuchProcess):
+                found = [each for agent in self._agents for each in agent.descendants(module)]
+                with suppress(psutil.NoSuchProcess):
+                    # Workers that are all killed as they load would leave nobody to serve.
+                    if found := [p for p in found if module != "relay.worker" or _serves(p)]:
                         return draw.choice(found).kill()
                 await asyncio.sleep(0.2)
