@@ -134,7 +134,9 @@ class Messages:
             headers, packed, *_ = (await transaction.run(_LOAD, message_id))[0]
             old = content.unpack(headers, None if parts else packed)
             message = dataclasses.replace(old, parts=parts or old.parts, **changes)
-            await self._rewrite(transaction, message, origin)
+            same_parts = await asyncio.to_thread(content.pack_parts, message.parts) == packed
+            if not same_parts or content.pack_headers(message) != headers:  # else it is a repeat
+                await self._rewrite(transaction, message, origin)
             return Reach(*found[0][:3])
 
         async def swap_and_reschedule(transaction: Transaction) -> Reach | Refusal:

@@ -31,10 +31,7 @@ async def test_a_few_kills_of_each_kind_break_no_promise(tmp_path):
 
     assert (kills.total(), len(kills)) == (8, 5)
     assert history.failed_tries and history.changes and len(history.submits) >= 10
-    violations = check(history)
-    if violations and all(v.rule == "charged twice" and "MM7R" in v.detail for v in violations):
-        pytest.xfail("a repeated ReplaceReq is charged again")
-    assert violations == []
+    assert check(history) == []
 
 
 async def test_a_relay_that_only_says_it_has_replaced_is_caught(tmp_path):

@@ -116,3 +116,10 @@ async def test_extended_replace_sends_everyone_a_new_message_once(tmp_path, part
         assert len(await relay.rows("SELECT 1 FROM messages")) == 2
         with pytest.raises(HandsetError, match="404"):
             await relay.phone(BOB).fetch(at[BOB])
+
+
+async def test_a_repeated_replace_is_charged_once(relay):
+    identifier = await message_id(relay, submit())
+    request = mm7_request("ReplaceReq", f"<MessageID>{identifier}</MessageID>", NEW)
+    assert [await code(relay, request) for _ in range(2)] == [1000, 1000]
+    assert (await relay.charges()).count("MM7R") == 1
