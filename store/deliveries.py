@@ -11,7 +11,7 @@ from store.database import Database, Transaction
 from store.ledger import KEEP, Ledger
 from store.terms import HANDSET, Timing
 
-_ACKNOWLEDGEMENT_LINGER = 0.005
+_ACKNOWLEDGEMENT_LINGER = 0.01
 _RECORD_LINGER = 0.02
 _KEPT_REMEMBERED = 1024
 

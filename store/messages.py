@@ -19,7 +19,7 @@ from store.terms import HANDSET, RECALL, SEND
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
-_SUBMIT_LINGER = 0.004
+_SUBMIT_LINGER = 0.01
 _RECENT_BYTES = 32 * 1024 * 1024
 
 

@@ -12,7 +12,7 @@ from store.deliveries import Deliveries, Event
 from store.ledger import Entry, Ledger
 from store.peer_mails import PeerMails
 
-_CLAIM_LINGER = 0.005
+_CLAIM_LINGER = 0.01
 
 
 class Job(NamedTuple):

@@ -20,7 +20,7 @@ from typing import Any
 from store.database import Database, Result, Row, StoreError, Transaction
 from store.text import all_storable, storable
 
-_MANY_ROWS = 256
+_MANY_ROWS = 1024
 _LOCK_WAIT_MS = 20_000
 _DIALECT = (
     (r"= ANY\((\$\d+)\)", r"IN (SELECT value FROM json_each(\1))"),
@@ -39,6 +39,7 @@ _SETTINGS = """
     PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON;
     PRAGMA secure_delete = FAST;
+    PRAGMA temp_store = MEMORY;
     PRAGMA cache_spill = OFF;
     PRAGMA cache_size = -16000;
     PRAGMA wal_autocheckpoint = 512;
