@@ -20,11 +20,11 @@ def replay(
 ) -> None:
     """Run a trace through the cache with each policy, and recommend settings."""
     need_lab("scipy", "matplotlib")
-    from proxylets.tracing.files import read_records
     from rich.console import Console
     from rich.progress import Progress
 
     from mmscodecs.text import one_line
+    from proxylets.tracing.files import read_records
     from proxylets.units import parse_size, suggest
     from relay.lab.replay import history, presenting, study
     from store.cache.policies import POLICIES

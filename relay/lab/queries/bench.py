@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from rich.console import Console
 from rich.table import Table
-from store.semantic.sources import open_source
 
 from relay.lab.queries import rivals, workload
 from relay.lab.queries.rivals import Policy, Rival
 from store.semantic.cache import SemanticCache
 from store.semantic.query import Source
+from store.semantic.sources import open_source
 
 KILOBYTES = (100, 300, 500)
 QUERIES = (200, 500, 1000)
