@@ -30,6 +30,9 @@ class Capabilities:
         values = (self.max_size, sides, sorted(self.types), self.mms_version, sorted(self.refused))
         return sha256(repr(values).encode()).hexdigest()[:16]
 
+    def __hash__(self) -> int:
+        return hash(self.key)
+
     def accepts(self, content_type: str) -> bool:
         name = canonical(content_type)
         family = name.partition("/")[0]

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from adaptation import wbmp
-from adaptation.media_types import READABLE_IMAGES, WBMP, canonical
+from adaptation.media_types import JPEG, READABLE_IMAGES, WBMP, canonical
 from mmscodecs.message import UNKNOWN_TYPE, Part
 
 # For its effect: it shows python-magic where its own libmagic is, so it comes first.
@@ -13,6 +13,7 @@ import_module("pylibmagic")
 _magic = import_module("magic")
 
 HEAD = 2048
+_JPEG_START = b"\xff\xd8\xff"
 _MIME_TYPE = 0x10
 # Skip encodings, text, compression, tar, ELF, CDF, CSV and JSON: most of the time goes there.
 _SIGNATURES_ONLY = 0x200000 | 0x20000 | 0x1000 | 0x2000 | 0x10000 | 0x40000 | 0x80000 | 0x400000
@@ -35,6 +36,8 @@ def real_type(part: Part) -> str:
     label = canonical(part.content_type)
     if label == WBMP and wbmp.read(part.data):
         return WBMP  # it has no signature, and passes for an icon
+    if label == JPEG and part.data.startswith(_JPEG_START):
+        return JPEG  # the commonest part by far, and libmagic would agree
     try:
         found = canonical(_magic.magic_buffer(_detector(), part.data[:HEAD]).decode())
     except _magic.MagicException:

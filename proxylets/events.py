@@ -27,14 +27,11 @@ def _second(at: int) -> str:
 
 
 def _line(at: float, event: str, fields: Mapping[str, object]) -> str:
-    line = f"{_second(int(at))}.{int(at % 1 * 1000):03}Z {event}"
-    for key, value in fields.items():
-        if isinstance(value, int | float):
-            line += f" {key}={value}"
-        else:
-            text = str(value)
-            line += f" {key}={text if _is_plain(text) else json.dumps(text)}"
-    return line + "\n"
+    values = list(map(str, fields.values()))
+    if not (all(values) and _is_plain("".join(values))):  # one look clears nearly every line
+        values = [text if _is_plain(text) else json.dumps(text) for text in values]
+    pairs = map("=".join, zip(map(str, fields), values, strict=True))
+    return " ".join([f"{_second(int(at))}.{int(at % 1 * 1000):03}Z", event, *pairs]) + "\n"
 
 
 class EventLog(logging.Handler):

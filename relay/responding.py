@@ -64,9 +64,17 @@ WRITTEN = {keep_alive: _Written(keep_alive) for keep_alive in (True, False)}
 
 
 @lru_cache(maxsize=64)
-def _start(status: int, second: int) -> str:
-    date = formatdate(second, usegmt=True)
-    return f"HTTP/1.1 {status} {responses.get(status, '')}\r\nDate: {date}\r\n"
+def _start(second: int, status: int, content_type: str, *headers: tuple[str, str]) -> bytes:
+    """The status line and the headers, which most responses of one second share."""
+    lines = [
+        f"HTTP/1.1 {status} {responses.get(status, '')}",
+        f"Date: {formatdate(second, usegmt=True)}",
+        *([f"Content-Type: {content_type}"] if content_type else []),
+        *(f"{name}: {value}" for name, value in headers),
+    ]
+    if not "".join(lines).isprintable():
+        raise ValueError("a response header holds a line break or a control character")
+    return "\r\n".join([*lines, ""]).encode()
 
 
 async def write(
@@ -77,17 +85,13 @@ async def write(
     if transport is None or transport.is_closing():
         return False
     status, content_type, body, head, headers = response
-    lines = [f"Content-Type: {content_type}"] if content_type else []
+    start = _start(int(time.time()), status, content_type, *(headers.items() if headers else ()))
     # An origin's answer to HEAD brings its own length.
     if status not in _NO_BODY and (body or not headers or "Content-Length" not in headers):
-        lines.append(f"Content-Length: {len(head) + len(body)}")
-    if headers:
-        lines += [f"{name}: {value}" for name, value in headers.items()]
+        start += b"Content-Length: %d\r\n" % (len(head) + len(body))
     if not keep_alive or request.version < HttpVersion11:
-        lines.append("Connection: keep-alive" if keep_alive else "Connection: close")
-    if not "".join(lines).isprintable():
-        raise ValueError("a response header holds a line break or a control character")
-    start = (_start(status, int(time.time())) + "\r\n".join([*lines, "", ""])).encode()
+        start += b"Connection: keep-alive\r\n" if keep_alive else b"Connection: close\r\n"
+    start += b"\r\n"
     if request.method == "HEAD" or status in _NO_BODY:
         head = body = b""
     view = memoryview(body)

@@ -12,7 +12,7 @@ from store.ledger import KEEP, Ledger
 from store.terms import HANDSET, Timing
 
 _ACKNOWLEDGEMENT_LINGER = 0.01
-_RECORD_LINGER = 0.02
+_RECORD_LINGER = 0.05
 _KEPT_REMEMBERED = 1024
 
 
