@@ -84,11 +84,13 @@ def bench_queries() -> None:
 def bench_scale(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(help="Any of nginx, recipients, backlog, sizes, conversions. Default: all."),
+        typer.Argument(
+            help="Any of nginx, recipients, backlog, sizes, conversions, soak. Default: all."
+        ),
     ] = None,
     profiles: ProfilesOption = None,
 ) -> None:
-    """Measure how cost grows with recipients, backlog and size. It takes several minutes."""
+    """Measure how cost grows with recipients, backlog, size and time. It takes 20 minutes."""
     need_lab("psutil")
     from relay.lab import scale
 

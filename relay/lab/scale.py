@@ -21,6 +21,9 @@ from relay.lab.bench import Bench
 from relay.lab.load import cpu_cost, drive
 from relay.lab.network import Network, free_address, network, number
 from relay.lab.process import relay_process, server_process
+from relay.lab.simulation import live
+from relay.lab.simulation.population import Population
+from relay.lab.simulation.workload import Workload
 from relay.lab.workloads import Workloads, get
 
 _SETUP = "sqlite+memory"
@@ -121,6 +124,17 @@ async def conversions(bench: Bench, gets: int = 3000) -> AsyncIterator[str]:
         yield f"Hits while conversions fill a core: {_percentiles(measuring.result())}"
 
 
+async def soak(bench: Bench, seconds: float = 600) -> AsyncIterator[str]:
+    """Everyone fetches in the end, so all the content should leave the store."""
+    population = Population(Workload(never=0), 1000, bench.profiles, seed=1)
+    length = live.Length(0, seconds, rest=live.GRACE * 1.5)
+    (run,) = await live.play(population, length, bench.folder, Console(quiet=True), [True])
+    yield f"{run.messages:,} messages, {run.checked:,} retrievals checked, {run.faults} faults"
+    peaks = ", ".join(f"{peak / 1e6:.0f}" for peak in run.memory_by_minute.values())
+    yield f"Peak memory in each minute, MB: {peaks}"
+    yield f"Store, MB: {run.peak_store / 1e6:.0f} at most, {run.store / 1e6:.0f} after the grace"
+
+
 def _percentiles(seconds: list[float]) -> str:
     ordered = sorted(seconds) or [float("nan")]
     p50, p99, most = (1000 * ordered[int(q * (len(ordered) - 1))] for q in (0.5, 0.99, 1))
@@ -133,6 +147,7 @@ STUDIES: dict[str, Callable[[Bench], AsyncIterator[str]]] = {
     "backlog": backlog,
     "sizes": large_messages.sizes,
     "conversions": conversions,
+    "soak": soak,
 }
 
 

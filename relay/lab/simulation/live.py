@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -22,40 +22,50 @@ from relay.lab.simulation.results import Results, tables
 from relay.lab.simulation.traffic import Event, events
 from relay.lab.simulation.workload import SimulationError
 
+GRACE = 60
 _CLIENTS = 8
 _SAMPLE_EVERY = 0.5
 # Hours pass in seconds: senders would hit the limit, and delivered content would fill the disk.
 _UNLIMITED = {"rate_limit": {"per_minute": 1_000_000}}
-_TIMING = {"grace": "60s", "renotify": []}
+_TIMING = {"grace": f"{GRACE}s", "renotify": []}
 
 
 class Length(NamedTuple):
     messages: int
     seconds: float | None = None
     """If given, it decides."""
+    rest: float = 0
+    """Seconds of quiet before the last readings."""
 
 
 async def main(population: Population, length: Length) -> int:
     """Gives the number of faults."""
-    console, media = Console(highlight=False, markup=False), Media()
-    runs: list[Results] = []
+    console = Console(highlight=False, markup=False)
     # Not in /tmp, which is often in memory, where a sync costs nothing.
     with TemporaryDirectory(prefix="mmsrelay-simulate-", dir=".") as name:
-        folder = Path(name).absolute()
-        with console.status("Making media"):
-            await media.make(await asyncio.to_thread(_contents, population, length), folder)
-        if media.left_out:
-            console.print(f"Sound or video is left out: {media.left_out}.")
-        with Progress(console=console, transient=True) as progress:
-            for cached in (True, False):
-                run = _Run(population, length, "With the cache" if cached else "Without", progress)
-                runs.append(await run.against_relay(folder / str(len(runs)), media, cached))
+        runs = await play(population, length, Path(name).absolute(), console, (True, False))
     for table in tables(runs):
         console.print(table)
     for results in runs:
         for fault in results.first_faults:
             console.print(f"{results.name}: {fault}")
     return sum(results.faults for results in runs)
+
+
+async def play(
+    population: Population, length: Length, folder: Path, console: Console, caches: Sequence[bool]
+) -> list[Results]:
+    """One run for each of `caches`, which says whether its relay has the cache."""
+    media, runs = Media(), list[Results]()
+    with console.status("Making media"):
+        await media.make(await asyncio.to_thread(_contents, population, length), folder)
+    if media.left_out:
+        console.print(f"Sound or video is left out: {media.left_out}.")
+    with Progress(console=console, transient=True) as progress:
+        for cached in caches:
+            run = _Run(population, length, "With the cache" if cached else "Without", progress)
+            runs.append(await run.against_relay(folder / str(len(runs)), media, cached))
+    return runs
 
 
 class _Run:
@@ -70,7 +80,7 @@ class _Run:
             changes = {"contexts": {"main": _chains(cached)}, "messages": _TIMING}
             async with relay_process(folder, net.settings(folder) | changes) as relay:
                 player = Player(net, self._population, media, results)
-                watcher = asyncio.create_task(self._watch_memory(relay.pid))
+                watcher = asyncio.create_task(self._watch(relay.pid, folder))
                 try:
                     traffic = self._traffic(lambda: relay.returncode is None)
                     results.cpu = await cpu_cost(relay.pid, self._play(player, traffic))
@@ -80,9 +90,9 @@ class _Run:
                     log = (folder / "relay.log").read_text(errors="replace")[-2000:]
                     raise SimulationError(f"the relay ended with status {relay.returncode}: {log}")
                 player.finish()
-                await self._note_memory(relay.pid)
+                await asyncio.sleep(self._length.rest)
+                await self._read_gauges(relay.pid, folder)
                 results.metrics = await net.metrics()
-                results.store = await asyncio.to_thread(_size, folder / "data")
         return results
 
     async def _play(self, player: Player, traffic: Iterator[Event]) -> None:
@@ -91,7 +101,7 @@ class _Run:
         self._results.seconds = time.monotonic() - started
 
     def _traffic(self, is_running: Callable[[], bool]) -> Iterator[Event]:
-        (messages, seconds), started = self._length, time.monotonic()
+        (messages, seconds, _), started = self._length, time.monotonic()
 
         def done(sent: int) -> float:
             return (time.monotonic() - started) / seconds if seconds else sent / messages
@@ -103,14 +113,19 @@ class _Run:
             self._progress.update(self._bar, completed=(index + 1) / total if total else done(0))
             yield event
 
-    async def _watch_memory(self, pid: int) -> None:
+    async def _watch(self, pid: int, folder: Path) -> None:
+        started, peaks = time.monotonic(), self._results.memory_by_minute
         while True:
-            await self._note_memory(pid)
+            await self._read_gauges(pid, folder)
+            minute = int(time.monotonic() - started) // 60
+            peaks[minute] = max(peaks.get(minute, 0), self._results.memory)
             await asyncio.sleep(_SAMPLE_EVERY)
 
-    async def _note_memory(self, pid: int) -> None:
-        self._results.memory = await asyncio.to_thread(resident_bytes, pid)
-        self._results.peak_memory = max(self._results.peak_memory, self._results.memory)
+    async def _read_gauges(self, pid: int, folder: Path) -> None:
+        results = self._results
+        results.memory = await asyncio.to_thread(resident_bytes, pid)
+        results.store = await asyncio.to_thread(_size, folder / "data")
+        results.peak_store = max(results.peak_store, results.store)
 
 
 def _first(population: Population, messages: int) -> Iterator[Event]:
@@ -137,4 +152,4 @@ def _chains(cached: bool) -> dict[str, list[Any]]:
 
 
 def _size(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    return sum(path.stat().st_size for path in folder.glob("store.db*") if path.is_file())

@@ -40,9 +40,15 @@ class Results:
     metrics: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     seconds: float = 0
     cpu: float = 0
-    peak_memory: int = 0
     memory: int = 0
+    memory_by_minute: dict[int, int] = field(default_factory=dict)
+    """The peak of each."""
     store: int = 0
+    peak_store: int = 0
+
+    @property
+    def peak_memory(self) -> int:
+        return max([self.memory, *self.memory_by_minute.values()])
 
     def fault(self, what: str) -> None:
         self.faults += 1
