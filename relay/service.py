@@ -32,7 +32,7 @@ from relay.relay import Relay
 from relay.smtp_agent import serve_smtp
 from relay.sockets import StartError, listen
 from relay.storage import open_store
-from relay.tuning import raise_file_limit, share_of_files, tune_process
+from relay.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
 from store.clock import Clock
 from store.database import StoreError
 
@@ -62,6 +62,7 @@ async def serve_until_stopped(
         loop.add_reader(sys.stdin, stop.set)
     async with start(config, Clock(), sys.stderr, place, path) as relay, AsyncExitStack() as stack:
         tune_process()
+        _in_background(stack, keep_trimming())
         _in_background(stack, _reload_on(hung_up, relay))
         await stop.wait()
         if place:

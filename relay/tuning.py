@@ -10,9 +10,10 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 _MB = 1024 * 1024
 _ENOUGH_FILES = 32_768
+_TRIM_EVERY = 1
 
 
 def raise_file_limit() -> None:
@@ -33,12 +34,24 @@ def share_of_files(share: float, most: int) -> int:
 def tune_process() -> None:
     gc.freeze()  # or each full collection walks every imported module
     gc.set_threshold(10_000)
-    if platform.libc_ver()[0] == "glibc":
+    if glibc := _glibc():
         # By default, memory for a message goes back to the system and is faulted in again.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_TRIM_THRESHOLD, 32 * _MB)
-        mallopt(_M_TOP_PAD, 4 * _MB)
-        mallopt(_M_MMAP_THRESHOLD, 2 * _MB)
+        glibc.mallopt(_M_TRIM_THRESHOLD, 32 * _MB)
+        glibc.mallopt(_M_TOP_PAD, 4 * _MB)
+        glibc.mallopt(_M_MMAP_THRESHOLD, 2 * _MB)
+        glibc.mallopt(_M_ARENA_MAX, 1)  # or each thread keeps spare memory of its own
+
+
+async def keep_trimming() -> None:
+    """Cached copies pin the heap, so the gaps between them go back to the system only if asked."""
+    glibc = _glibc()
+    while glibc:
+        await asyncio.sleep(_TRIM_EVERY)
+        glibc.malloc_trim(ctypes.c_size_t(4 * _MB))
+
+
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def run(main: Coroutine[Any, Any, Result]) -> Result:

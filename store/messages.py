@@ -20,7 +20,7 @@ from store.terms import HANDSET, RECALL, SEND
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
 _SUBMIT_LINGER = 0.01
-_RECENT_BYTES = 32 * 1024 * 1024
+_RECENT_BYTES = 8 * 1024 * 1024
 
 
 class Stored(NamedTuple):

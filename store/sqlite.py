@@ -41,7 +41,7 @@ _SETTINGS = """
     PRAGMA secure_delete = FAST;
     PRAGMA temp_store = MEMORY;
     PRAGMA cache_spill = OFF;
-    PRAGMA cache_size = -16000;
+    PRAGMA cache_size = -8000;
     PRAGMA wal_autocheckpoint = 512;
     PRAGMA journal_size_limit = 33554432;
 """

@@ -31,8 +31,15 @@ def cpu_seconds(pid: int) -> float:
 
 
 def resident_bytes(pid: int) -> int:
-    """Of the process and its descendants. Pages that they share are counted for each."""
-    return int(_family_total(pid, lambda process: process.memory_info().rss))
+    """Of the process and its descendants. A shared page is split among those who share it."""
+    return int(_family_total(pid, _own_memory))
+
+
+def _own_memory(process: psutil.Process) -> float:
+    # Between vfork and exec, a child shows its parent's memory as its own.
+    parent = process.parent()
+    borrowed = parent is not None and process.cmdline() == parent.cmdline()
+    return 0 if borrowed else process.memory_full_info().pss
 
 
 def _family_total(pid: int, measure: Callable[[psutil.Process], float]) -> float:

@@ -4,10 +4,11 @@ import asyncio
 import io
 import os
 import shutil
+import sqlite3
 import statistics
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from itertools import count, takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -125,14 +126,17 @@ async def conversions(bench: Bench, gets: int = 3000) -> AsyncIterator[str]:
 
 
 async def soak(bench: Bench, seconds: float = 600) -> AsyncIterator[str]:
-    """Everyone fetches in the end, so all the content should leave the store."""
+    """Everyone fetches in the end, so the only content to stay is what a web link keeps."""
     population = Population(Workload(never=0), 1000, bench.profiles, seed=1)
     length = live.Length(0, seconds, rest=live.GRACE * 1.5)
     (run,) = await live.play(population, length, bench.folder, Console(quiet=True), [True])
     yield f"{run.messages:,} messages, {run.checked:,} retrievals checked, {run.faults} faults"
     peaks = ", ".join(f"{peak / 1e6:.0f}" for peak in run.memory_by_minute.values())
     yield f"Peak memory in each minute, MB: {peaks}"
-    yield f"Store, MB: {run.peak_store / 1e6:.0f} at most, {run.store / 1e6:.0f} after the grace"
+    with closing(sqlite3.connect(next(bench.folder.rglob("store.db")))) as store:
+        (linked,) = store.execute("SELECT total(size) FROM messages WHERE kept = 1").fetchone()
+    most, left, linked = (f"{size / 1e6:.0f}" for size in (run.peak_store, run.store, linked))
+    yield f"Store, MB: {most} at most; {left} after the grace, of which web links keep {linked}"
 
 
 def _percentiles(seconds: list[float]) -> str:
