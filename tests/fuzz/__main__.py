@@ -1,4 +1,4 @@
-"""Fuzzes the targets side by side, and fails if any of them has a finding."""
+"""Fuzzes the targets, one on each core at a time, and fails if any of them has a finding."""
 
 import argparse
 import math
@@ -57,7 +57,7 @@ def main():
         sys.exit("fuzzing needs atheris, which is not installed: pip install atheris")
     folder = Path(tempfile.mkdtemp(prefix="mmsrelay-fuzz-"))
     print(f"Corpora, logs and findings are in {folder}", flush=True)
-    with ThreadPoolExecutor(len(names)) as pool:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
         results = list(pool.map(lambda name: fuzz(name, options.seconds, folder / name), names))
     heading = ("target", "wall s", "CPU s", "executions", "findings")
     for row in (heading, *(row for row, _ in results)):
