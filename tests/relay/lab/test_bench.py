@@ -1,0 +1,36 @@
+"""The benchmarks, shrunk: that they run and check their own work. No figure is judged."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from relay.lab import bench, large_messages, load, samples, scale
+
+
+@pytest.fixture
+def small(tmp_path):
+    return bench.Bench(tmp_path, samples.made_up_models(3), rounds=1)
+
+
+async def test_every_interface_carries_a_large_message(small):
+    lines = [line async for line in large_messages.sizes(small, megabytes=[0.1], total=0.1)]
+    ways = [f"MM{n} {way}" for n in (7, 3, 4) for way in ("IN", "OUT")]
+    assert [line.partition(",")[0] for line in lines] == ["MM1", *ways]
+
+
+async def test_one_to_one_messages_are_timed_during_a_broadcast(small):
+    (line,) = [line async for line in scale.recipients(small, [30])]
+    assert line.startswith("30 recipients") and "nan" not in line
+
+
+def test_the_memory_of_children_counts():
+    command = [sys.executable, "-c", "held = b'x' * 80_000_000; print(flush=True); input()"]
+    me = os.getpid()
+    before = load.resident_bytes(me)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        during = load.resident_bytes(me)
+        child.communicate(b"\n")
+    assert during - before > 60_000_000
