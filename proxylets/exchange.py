@@ -10,7 +10,7 @@ from adaptation.capabilities import Capabilities
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
 from mmscodecs.operations import Reply, Request
-from proxylets.settings import Vasp
+from proxylets.vasp_settings import Vasp
 from store.cache.flights import Flight
 from store.database import Transaction
 from store.deliveries import Delivery
@@ -115,7 +115,7 @@ class Exchange:
     routes: Mapping[str, str] | None = None
     """Addresses that are not for handsets, each with its route."""
     retrieval: Retrieval | None = None
-    with_commit: Callable[[Transaction, Submission], Awaitable[None]] | None = None
+    with_commit: Callable[[Transaction, Submission], Awaitable[object]] | None = None
     """Writes that must be committed with the submitted message, or not at all."""
     submission: Submission | None = None
     """What was stored."""

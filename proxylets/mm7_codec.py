@@ -12,7 +12,7 @@ from proxylets import wsdl
 from proxylets.exchange import BodyError, Exchange, Response
 from proxylets.mm7_login import log_in
 from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
-from proxylets.settings import Vasp
+from proxylets.vasp_settings import Vasp
 from store.terms import Interface
 
 _BYTES_PER_RECIPIENT = 100

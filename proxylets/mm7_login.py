@@ -8,7 +8,7 @@ from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal
 from proxylets import passwords
 from proxylets.exchange import Exchange
-from proxylets.settings import Vasp
+from proxylets.vasp_settings import Vasp
 
 
 async def log_in(vasps: Iterable[Vasp], exchange: Exchange, claimed_id: str) -> Vasp:

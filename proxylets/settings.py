@@ -2,23 +2,20 @@
 
 from collections import Counter
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationInfo, WrapValidator, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
 from mmscodecs.mm1.fields import V1_0
-from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
 from proxylets.links import LINK_PATH
 from proxylets.mail_settings import MailSettings
-from proxylets.passwords import Password
 from proxylets.peer_settings import Peer
 from proxylets.units import (
     LOOPBACK,
-    NAME,
     Address,
     Count,
     Duration,
@@ -31,8 +28,9 @@ from proxylets.units import (
     Size,
     suggest,
 )
+from proxylets.vasp_settings import Vasp
 from proxylets.web_settings import WebSettings
-from store.terms import Timing, vasp_route
+from store.terms import Timing
 
 DAY = 86_400
 LOCAL, NOWHERE = "local", "none"
@@ -123,73 +121,6 @@ class MmboxSettings(Section):
     """What one subscriber may keep."""
     messages: int = Field(default=200, ge=0)
     """How many. 0 turns the MMBox off."""
-
-
-class ListQuery(Section):
-    query: str = Field(pattern=r"\S")
-    """A condition on the external directory's table, or a SELECT of one column of numbers."""
-
-
-def _members(value: object, _: object) -> "tuple[str, ...] | ListQuery":
-    """Judged as the one kind that it looks like, so that a fault is reported once."""
-    if isinstance(value, dict | ListQuery):
-        return ListQuery.model_validate(value)
-    return _WRITTEN_OUT.validate_python(value)
-
-
-_WRITTEN_OUT = TypeAdapter(tuple[str, ...], config=ConfigDict(coerce_numbers_to_str=True))
-Members = Annotated[tuple[str, ...] | ListQuery, WrapValidator(_members)]
-
-
-class Vasp(Section):
-    id: str = Field(pattern=NAME)
-    """Also its HTTP Basic user name."""
-    password: Password
-    short_code: str | None = Field(default=None, pattern=r"^[+*#]?[A-Za-z0-9*#]{1,20}$")
-    """The sender of its messages, and where subscribers write to it."""
-    senders: tuple[str, ...] = ()
-    """Other addresses that it may give as SenderAddress; `*` allows any."""
-    url: HttpUrl | None = None
-    """Where messages and reports for it go. A login may be part of the URL."""
-    timeout: Interval = 30
-    cancel: Literal["unnotified", "unretrieved"] = "unnotified"
-    """Whom a CancelReq still reaches."""
-    allow: tuple[Network, ...] | None = None
-    """The networks from which it may call. By default, any."""
-    per_minute: Count | None = None
-    """The most requests that it may make of one process in a minute."""
-    daily_recipients: Count | None = None
-    """The most recipients that it may submit to in a day, by UTC."""
-    lists: dict[Annotated[str, Field(pattern=NAME)], Members] = Field(default_factory=dict)
-    """Distribution lists: a recipient with one of these names stands for its members."""
-    show_recipients: int = Field(default=20, ge=0)
-    """With more To and Cc addresses than this, each recipient sees only their own."""
-    fault_status: int = 500
-    """The HTTP status of a SOAP fault: 500, or 200 for clients that need it."""
-    namespace: str = Field(default="REL-6-MM7-1-4", pattern=r"^[\w:/.-]+$")
-    """Of the requests that the relay makes: the last segment, or a whole URI."""
-    version: str = "6.8.0"
-
-    @field_validator("fault_status")
-    @classmethod
-    def _soap_status(cls, value: int) -> int:
-        if value not in (200, 500):
-            raise ValueError("write 500 or 200")
-        return value
-
-    @property
-    def route(self) -> str:
-        return vasp_route(self.id)
-
-    @property
-    def address(self) -> str:
-        return self.short_code or "".join(filter(str.isalnum, self.id))[:20]
-
-    @property
-    def dialect(self) -> Dialect:
-        return Dialect(
-            ("" if ":" in self.namespace else NAMESPACE_BASE) + self.namespace, self.version
-        )
 
 
 class Settings(Section):

@@ -9,8 +9,8 @@ from proxylets.exchange import Caller, Exchange
 from proxylets.mm7_codec import Mm7Wire
 from proxylets.mm7_login import log_in
 from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
-from proxylets.settings import ListQuery, Vasp
 from proxylets.units import within
+from proxylets.vasp_settings import ListQuery, Vasp
 
 
 class VasFilter(Proxylet):

@@ -9,7 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from proxylets import order
 from proxylets.registry import Entry, RequestChain, ResponseChain
-from proxylets.settings import ListQuery, Settings, check_distinct
+from proxylets.settings import Settings, check_distinct
 from proxylets.units import (
     Address,
     Count,
@@ -17,6 +17,7 @@ from proxylets.units import (
     LocalPath,
     Section,
 )
+from proxylets.vasp_settings import ListQuery
 from relay.sections.adaptation import AdaptationSettings, UaprofSettings
 from relay.sections.cache import CacheSettings
 from relay.sections.push import PushSettings

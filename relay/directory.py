@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 from hashlib import sha256
 
 from proxylets.proxylet import Services
-from proxylets.settings import ListQuery
+from proxylets.vasp_settings import ListQuery
 from relay.config import Config
 from relay.config_file import ConfigError
 from store.cache.tiered import TieredCache

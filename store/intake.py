@@ -42,7 +42,7 @@ class Submission:
     """The charging record, if not the interface's usual one."""
     events: Sequence[Event] = ()
     """What happens to other deliveries in the same commit."""
-    with_commit: "Callable[[Transaction, Submission], Awaitable[None]] | None" = None
+    with_commit: "Callable[[Transaction, Submission], Awaitable[object]] | None" = None
     transaction_id: str = ""
     repeat_window: float = 0
     """For this many seconds, the same transaction id with the same content is a repeat."""

@@ -200,10 +200,7 @@ class Messages:
         transaction.wake(HANDSET, now)
         return len(fetched)
 
-    async def withdraw(self, transaction: Transaction, message_id: str) -> None:
-        await self.cancel_waiting(transaction, message_id)
-
-    async def cancel_waiting(self, transaction: Transaction, message_id: str) -> int:
+    async def withdraw(self, transaction: Transaction, message_id: str) -> int:
         """Cancel it for all who are still waiting, with no charge, and count them."""
         transaction.heavy = True
         await self._deliveries.lock_all(transaction, [message_id])

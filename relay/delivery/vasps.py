@@ -5,7 +5,7 @@ import asyncio
 from mmscodecs.errors import Refusal
 from mmscodecs.message import Limits
 from mmscodecs.mm7 import envelope, writing
-from proxylets.settings import Vasp
+from proxylets.vasp_settings import Vasp
 from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
 from store import terms
