@@ -40,6 +40,7 @@ _MOST_HEADERS = 500
 _MOST_SEMICOLONS = 100
 _LONGEST_VALUE = 4096
 _LONGEST_LABEL = 255
+_BASE64_BLOCK = 57 * 1024  # whole lines
 _LONGEST_LINE = 900
 
 
@@ -253,11 +254,14 @@ def write_multipart(
     subtype: str, parameters: Sequence[tuple[str, str]], sections: Sequence[bytes]
 ) -> tuple[str, bytes]:
     """The Content-Type and the body. The boundary is a digest, which no content can hold."""
-    boundary = "mms-" + sha256(b"".join(sections)).hexdigest()[:32]
+    digest = sha256()
+    for section in sections:
+        digest.update(section)
+    boundary = "mms-" + digest.hexdigest()[:32]
     marker = b"--" + boundary.encode()
-    body = b"".join(marker + b"\r\n" + section + b"\r\n" for section in sections)
+    lines = [line for section in sections for line in (marker, section)]
     content_type = _with_parameters(f"multipart/{subtype}", [*parameters, ("boundary", boundary)])
-    return content_type, body + marker + b"--\r\n"
+    return content_type, b"\r\n".join([*lines, marker + b"--", b""])
 
 
 def _with_parameters(value: str, parameters: Iterable[tuple[str, str]]) -> str:
@@ -279,5 +283,8 @@ def encode_words(value: str) -> str:
 
 
 def _base64_lines(data: bytes) -> bytes:
+    if len(data) > _BASE64_BLOCK:  # or a large part's lines would all be objects at once
+        starts = range(0, len(data), _BASE64_BLOCK)
+        return b"\r\n".join(_base64_lines(data[at : at + _BASE64_BLOCK]) for at in starts)
     encoded = binascii.b2a_base64(data, newline=False)
     return b"\r\n".join(encoded[at : at + 76] for at in range(0, len(encoded), 76))

@@ -1,5 +1,7 @@
+import base64
 import email
 import email.policy
+import random
 
 import pytest
 from hypothesis import given
@@ -112,3 +114,10 @@ BROKEN = {
 @pytest.mark.parametrize("cause", BROKEN)
 def test_a_refusal_names_its_cause(cause):
     assert cause in refusal(read, BROKEN[cause]).reason
+
+
+@pytest.mark.parametrize("size", [57 * 1024, 57 * 1024 + 1, 2 * 57 * 1024, 200_000])
+def test_a_large_part_has_the_lines_that_the_standard_library_writes(size):
+    data = random.Random(size).randbytes(size)
+    _, body = mime.write_part(Part("application/pdf", data), base64=True).split(b"\r\n\r\n", 1)
+    assert body.split(b"\r\n") == base64.encodebytes(data).splitlines()
