@@ -21,7 +21,8 @@ def result(code):
 async def test_kannel_turns_a_pap_request_into_sms(tmp_path):
     async with kannel(tmp_path, "pap") as gateway:
         before = 0
-        for count, path in enumerate(("", "/" + "long" * 20), start=1):
+        # With the headers that Kannel adds, even the shortest notification takes two.
+        for count, path in ((2, ""), (3, "/" + "long" * 40)):
             base = f"http://a.example{path}"
             async with running(tmp_path / str(count), push=gateway.push, public_url=base) as relay:
                 await relay.phone(ALICE).send([BOB], HELLO)
