@@ -175,11 +175,7 @@ class Messages:
         """With `recall`, handsets that have fetched it are asked to delete it."""
 
         async def stop(transaction: Transaction) -> Reach | Refusal:
-            transaction.heavy = True
-            await self._deliveries.lock_all(transaction, [message_id])
-            sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
-            tokens = [token for (token,) in await transaction.run(sql, message_id)]
-            reached = await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
+            reached = await self.withdraw(transaction, message_id, notified_too=notified_too)
             if recall:
                 reached += await self._recall(transaction, message_id)
             if not reached:
@@ -200,11 +196,14 @@ class Messages:
         transaction.wake(HANDSET, now)
         return len(fetched)
 
-    async def withdraw(self, transaction: Transaction, message_id: str) -> int:
-        """Cancel it for all who are still waiting, with no charge, and count them."""
+    async def withdraw(
+        self, transaction: Transaction, message_id: str, *, notified_too: bool = True
+    ) -> int:
+        """Cancel it for those who are still waiting, with no charge, and count them."""
         transaction.heavy = True
         await self._deliveries.lock_all(transaction, [message_id])
-        tokens = [token for (token,) in await transaction.run(WAITING_TOKENS, message_id)]
+        sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
+        tokens = [token for (token,) in await transaction.run(sql, message_id)]
         return await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
 
     async def recipients(self, message_id: str, origin: str) -> list[tuple[str, bool]]:
