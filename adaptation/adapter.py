@@ -9,14 +9,14 @@ from io import BytesIO
 from typing import NamedTuple, Protocol
 
 from adaptation.assembly import assemble, largest_size
-from adaptation.capabilities import Capabilities
 from adaptation.clips.containers import demuxer
 from adaptation.clips.converter import Converter
-from adaptation.image_headers import Size, claimed_size
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.headers import Size, claimed_size
+from adaptation.images.pool import MediaError, Pool
 from adaptation.jobs import Jobs
 from adaptation.media_types import PNG
 from adaptation.planning import make_plan
-from adaptation.pool import MediaError, Pool
 from adaptation.steps import ORIGINAL, Conversion, ConvertImage, Drop, Note, Plan, Slides, part_key
 from adaptation.survey import Facts, Kind, Survey, examine
 from mmscodecs.errors import Problem, Refusal, excerpt

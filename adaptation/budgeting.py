@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from adaptation.capabilities import Capabilities
 from adaptation.clips.choosing import SMALLEST_CLIP, clip_step
-from adaptation.image_steps import SMALLEST_BUDGET, image_step
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.steps import SMALLEST_BUDGET, image_step
 from adaptation.steps import Conversion, CutText, Drop, Excuse, Note, Step
 from adaptation.survey import Facts, Kind
 

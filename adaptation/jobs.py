@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from time import monotonic
 from typing import Any, TypeVar
 
-from adaptation.pool import MediaError
+from adaptation.images.pool import MediaError
 
 _T = TypeVar("_T")
 _MOST_REMEMBERED = 4096

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from adaptation.assembly import largest_size, with_short_headers
 from adaptation.budgeting import share_out, weight
-from adaptation.capabilities import Capabilities
 from adaptation.clips.choosing import clip_step
-from adaptation.image_steps import image_step
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.steps import image_step
 from adaptation.steps import ORIGINAL, Correct, Drop, Excuse, Note, Plan, Step
 from adaptation.survey import Facts, Kind, Survey
 from mmscodecs.message import Message, Part

@@ -4,7 +4,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from adaptation import wbmp
+from adaptation.images import wbmp
 from adaptation.media_types import JPEG, READABLE_IMAGES, WBMP, canonical
 from mmscodecs.message import UNKNOWN_TYPE, Part
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from hashlib import sha256
 from typing import NamedTuple
 
-from adaptation.image_headers import Size
+from adaptation.images.headers import Size
 from adaptation.media_types import CLIP_EXTENSIONS
 
 # Raise it when a step starts to give other bytes: keys outlive the process in a remote cache.

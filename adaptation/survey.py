@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
-from adaptation import sniffing, wbmp
+from adaptation import sniffing
 from adaptation.clips.containers import demuxer
 from adaptation.clips.probing import Clip
-from adaptation.image_headers import Size, upright_size
+from adaptation.images import wbmp
+from adaptation.images.headers import Size, upright_size
 from adaptation.media_types import READABLE_IMAGES, WBMP, is_drm
 from mmscodecs import text
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part

@@ -3,9 +3,9 @@
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part, text_part
 from mmscodecs.operations import Forward, Retrieve, Submit
-from proxylets.exchange import Caller, Exchange, Response
-from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
-from proxylets.units import Count, Duration, LocalPath, Section, Size
+from proxylets.engine.exchange import Caller, Exchange, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
+from proxylets.settings.units import Count, Duration, LocalPath, Section, Size
 
 __all__ = [
     "FINISH",

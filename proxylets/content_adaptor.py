@@ -4,17 +4,17 @@ import asyncio
 from functools import partial
 
 from adaptation.adapter import Adapted
-from adaptation.capabilities import Capabilities
-from adaptation.recognition import Clues
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.handsets.recognition import Clues
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 from mmscodecs.operations import Accepted, Replace
 from mmscodecs.text import one_line
-from proxylets.exchange import Exchange, Retrieval
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.units import Interval, Section
-from store.deliveries import Delivery
-from store.handsets import Model
+from proxylets.engine.exchange import Exchange, Retrieval
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.settings.units import Interval, Section
+from store.messages.deliveries import Delivery
+from store.subscribers.handsets import Model
 
 _MOST_EARLY_MODELS = 20
 

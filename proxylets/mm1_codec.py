@@ -8,10 +8,10 @@ from mmscodecs.message import Message
 from mmscodecs.mm1 import mmbox_replies, pdu, replies, requests
 from mmscodecs.operations import Accepted, Deleted, Listing, Notice, Request, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets import links
-from proxylets.exchange import BodyError, Exchange, Response, Retrieval
-from proxylets.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
-from store.identifiers import token_in
+from proxylets.common import links
+from proxylets.engine.exchange import BodyError, Exchange, Response, Retrieval
+from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
+from store.messages.identifiers import token_in
 from store.terms import Interface
 
 _HEADER_ROOM = 64 * 1024

@@ -9,10 +9,10 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mail import marks, reading
 from mmscodecs.message import Message
 from mmscodecs.operations import Accepted, Submit
-from proxylets.addressing import normalise
-from proxylets.exchange import Caller, Exchange, MailEnvelope, Response
-from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
-from proxylets.units import within
+from proxylets.common.addressing import normalise
+from proxylets.engine.exchange import Caller, Exchange, MailEnvelope, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.settings.units import within
 from store.terms import HANDSET, MAIL, Interface
 
 _CODES = {

@@ -1,10 +1,10 @@
 """How often one sender may submit."""
 
 from mmscodecs.operations import MmboxUpload
-from proxylets.exchange import Exchange
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.senders import SENDING, sender_of
-from proxylets.units import Count, Section
+from proxylets.common.senders import SENDING, sender_of
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.settings.units import Count, Section
 from store.terms import Interface
 
 USUAL_PER_MINUTE = 60

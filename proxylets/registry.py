@@ -7,26 +7,26 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, PlainSerializer, PlainValidator, TypeAdapter, WithJsonSchema
 
-from proxylets import loading
-from proxylets.access_control import AccessControl
-from proxylets.blocklist import Blocklist
-from proxylets.cache_req import CacheRequest
-from proxylets.cache_resp import CacheResponse
-from proxylets.chain import Context
+from proxylets.access_control.proxylet import AccessControl
+from proxylets.blocklist.proxylet import Blocklist
+from proxylets.cache.cache_req import CacheRequest
+from proxylets.cache.cache_resp import CacheResponse
 from proxylets.content_adaptor import ContentAdaptor
-from proxylets.credit_check import CreditCheck
+from proxylets.credit_check.proxylet import CreditCheck
+from proxylets.engine import loading
+from proxylets.engine.chain import Context
+from proxylets.engine.proxylet import Proxylet, Services
 from proxylets.mm1_codec import Mm1Codec
 from proxylets.mm3_codec import Mm3Codec
-from proxylets.mm4_codec import Mm4Codec
-from proxylets.mm7_codec import Mm7Codec
-from proxylets.mmserver import MmServer
-from proxylets.proxylet import Proxylet, Services
+from proxylets.mm4_codec.proxylet import Mm4Codec
+from proxylets.mm7_codec.proxylet import Mm7Codec
+from proxylets.mmserver.proxylet import MmServer
 from proxylets.rate_limit import RateLimit
-from proxylets.trace import Trace
-from proxylets.units import Section
+from proxylets.settings.units import Section
+from proxylets.trace.proxylet import Trace
 from proxylets.upstream import Upstream
 from proxylets.vas_filter import VasFilter
-from proxylets.web_view import WebView
+from proxylets.web_view.proxylet import WebView
 
 BUILT_IN: dict[str, type[Proxylet]] = {
     "mm1_codec": Mm1Codec,

@@ -12,9 +12,9 @@ from typing import Any, Self
 from multidict import CIMultiDict
 
 from adaptation.adapter import Adapter
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.profiles import Profiles
-from adaptation.recognition import Recogniser
+from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.handsets.profiles import Profiles
+from adaptation.handsets.recognition import Recogniser
 from mmscodecs.addresses import with_type
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part, text_part
@@ -22,20 +22,20 @@ from mmscodecs.mm1 import pdu, requests
 from mmscodecs.operations import Accepted
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets import registry
-from proxylets.chain import Chains
-from proxylets.events import EventLog
-from proxylets.exchange import BodyError, Exchange, Response, Watch
-from proxylets.metrics import Metrics
-from proxylets.proxylet import Services
+from proxylets.engine.chain import Chains
+from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
+from proxylets.engine.proxylet import Services
 from proxylets.registry import Entry
-from proxylets.settings import Settings
-from proxylets.wiring import open_services
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
+from proxylets.services.wiring import open_services
+from proxylets.settings.root import Settings
 from store.cache.cache import Cache
-from store.cache.engine import Engine
+from store.cache.memory import Engine
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.clock import VirtualClock
-from store.sqlite import Sqlite
+from store.database.sqlite import Sqlite
 from store.store import Store
 
 __all__ = ["Harness", "Outcome"]

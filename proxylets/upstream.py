@@ -12,11 +12,11 @@ from yarl import URL
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm1 import pdu, requests
 from mmscodecs.operations import Request, Retrieve
-from proxylets.chain import Context
-from proxylets.exchange import Exchange, Response
-from proxylets.proxylet import FINISH, Proxylet, Verdict
-from proxylets.senders import vouched_for
-from proxylets.units import HttpUrl, Interval, Section, Size, within
+from proxylets.common.senders import vouched_for
+from proxylets.engine.chain import Context
+from proxylets.engine.exchange import Exchange, Response
+from proxylets.engine.proxylet import FINISH, Proxylet, Verdict
+from proxylets.settings.units import HttpUrl, Interval, Section, Size, within
 
 log = logging.getLogger(__name__)
 _HOP_BY_HOP = {

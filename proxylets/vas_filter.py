@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Submit
-from proxylets.exchange import Caller, Exchange
-from proxylets.mm7_codec import Mm7Wire
-from proxylets.mm7_login import log_in
-from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
-from proxylets.units import within
-from proxylets.vasp_settings import ListQuery, Vasp
+from proxylets.common.vasp_login import log_in
+from proxylets.engine.exchange import Caller, Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Services, Verdict
+from proxylets.mm7_codec.proxylet import Mm7Wire
+from proxylets.settings.units import within
+from proxylets.settings.vasps import ListQuery, Vasp
 
 
 class VasFilter(Proxylet):

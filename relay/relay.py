@@ -7,20 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from proxylets import registry
-from proxylets.chain import Chains
-from proxylets.exchange import SMTP_PATH
-from proxylets.links import LINK_PATH
-from proxylets.proxylet import Services
-from proxylets.routing import Router
-from relay import config_file, reloading
-from relay.agent import Agent
-from relay.config import Config
-from relay.config_file import ConfigError
-from relay.crew import Crew, Handler
+from proxylets.common.links import LINK_PATH
+from proxylets.engine.chain import Chains
+from proxylets.engine.exchange import SMTP_PATH
+from proxylets.engine.proxylet import Services
+from proxylets.services.routing import Router
+from relay.agents.http import Agent
+from relay.config import file as config_file
+from relay.config import reloading
+from relay.config.file import ConfigError
+from relay.config.model import Config
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
-from relay.directory import check_directory
-from relay.measuring import Meter
+from relay.wiring.directory import check_directory
+from relay.workers.ipc import Crew, Handler
+from relay.workers.measuring import Meter
 from store.cache.rules import Rules
 
 log = logging.getLogger(__name__)

@@ -14,27 +14,27 @@ from typing import Any, TextIO
 
 from aiohttp import web
 
-from proxylets.events import EventLog
-from proxylets.metrics import Metrics
-from proxylets.proxylet import Services
-from proxylets.wiring import open_services
-from relay import admin
-from relay.adapting import open_adapter, open_recogniser
-from relay.agent import protocol_log
-from relay.caching import open_cache
-from relay.config import Config
-from relay.config_file import ConfigError
-from relay.connections import serve_http
-from relay.crew import Crew
-from relay.directory import open_directory
-from relay.measuring import Meter
+from proxylets.engine.proxylet import Services
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
+from proxylets.services.wiring import open_services
+from relay.agents.connections import serve_http
+from relay.agents.http import protocol_log
+from relay.agents.smtp import serve_smtp
+from relay.agents.sockets import StartError, listen
+from relay.config.file import ConfigError
+from relay.config.model import Config
+from relay.console import app as admin
 from relay.relay import Relay
-from relay.smtp_agent import serve_smtp
-from relay.sockets import StartError, listen
-from relay.storage import open_store
-from relay.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
+from relay.wiring.adapter import open_adapter, open_recogniser
+from relay.wiring.cache import open_cache
+from relay.wiring.directory import open_directory
+from relay.wiring.store import open_store
+from relay.workers.ipc import Crew
+from relay.workers.measuring import Meter
+from relay.workers.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
 from store.clock import Clock
-from store.database import StoreError
+from store.database.interface import StoreError
 
 log = logging.getLogger(__name__)
 _SWEEP_EVERY = 2

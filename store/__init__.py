@@ -1,1 +1,4 @@
-"""What the relay keeps: messages and deliveries, queues, subscribers and charging records."""
+"""What the relay keeps: messages and their queues, subscribers, charging records and caches.
+
+It may import `mmscodecs` only.
+"""

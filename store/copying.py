@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from store import schema, terms
-from store.database import Database, Row, StoreError, Transaction
-from store.sqlite import running_agents
+from store import terms
+from store.database import schema
+from store.database.interface import Database, Row, StoreError, Transaction
+from store.database.sqlite import running_agents
 
 _BATCH_ROWS = 5000
 _BATCH_BYTES = 8 * 1024 * 1024

@@ -1,16 +1,16 @@
 """The store's parts, over one database."""
 
-from store import schema
 from store.clock import Clock
-from store.database import Database
-from store.deliveries import Deliveries
-from store.handsets import Handsets
-from store.messages import Messages
-from store.outbox import Outbox
-from store.peering import Peering
-from store.queues import Queues
-from store.subscribers import Subscribers
-from store.sweep import Sweeper
+from store.database import schema
+from store.database.interface import Database
+from store.messages.deliveries import Deliveries
+from store.messages.messages import Messages
+from store.messages.outbox import Outbox
+from store.messages.peering import Peering
+from store.messages.queues import Queues
+from store.messages.sweep import Sweeper
+from store.subscribers.built_in import Subscribers
+from store.subscribers.handsets import Handsets
 from store.terms import Timing
 
 

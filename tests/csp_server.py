@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 from store.cache.csp.server import IDLE_SECONDS, serve_cache
-from store.cache.engine import Engine
+from store.cache.memory import Engine
 from store.cache.policies import POLICIES
 from store.clock import Clock
 

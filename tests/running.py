@@ -12,7 +12,7 @@ from aiohttp import web
 from mmscodecs.message import Limits, text_part
 from mmscodecs.mm7 import envelope
 from proxylets import rate_limit
-from relay.config_file import load
+from relay.config.file import load
 from relay.lab.network import Network, network, number
 from relay.service import start
 from store.clock import VirtualClock

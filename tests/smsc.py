@@ -65,6 +65,6 @@ async def net_smpp(folder):
         pdus = [json.loads(line[4:]) for line in lines if line.startswith("PDU ")]
         return [pdu for pdu in pdus if command in (None, pdu["cmd"])]
 
-    script = Path(__file__).parent / "relay" / "delivery" / "smsc.pl"
+    script = Path(__file__).parent / "relay" / "delivery" / "push" / "smsc.pl"
     async with server_process([perl, str(script), str(port)], f"127.0.0.1:{port}", log):
         yield port, seen

@@ -11,10 +11,10 @@ import pytest
 import typer
 from pydantic import BaseModel
 
-from proxylets.metrics import Metrics
+from proxylets.services.metrics import Metrics
 from relay.cli import app
-from relay.config import Config
-from relay.config_file import ConfigError, load
+from relay.config.file import ConfigError, load
+from relay.config.model import Config
 from tests.peers import ROOT
 from tests.running import ALICE, running
 

@@ -1,1 +1,4 @@
-"""Sound and video, through ffmpeg."""
+"""Sound and video, through ffmpeg.
+
+It may import the rest of `adaptation`.
+"""

@@ -2,11 +2,11 @@
 
 from math import log2
 
-from adaptation.capabilities import Capabilities
 from adaptation.clips.probing import Clip
 from adaptation.clips.sound_steps import sound_step
 from adaptation.clips.video_steps import ample_bytes, scaled, video_step, video_type
-from adaptation.image_steps import image_step
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.steps import image_step
 from adaptation.media_types import JPEG, MP4, THREE_GP, canonical
 from adaptation.steps import ConvertImage, Excuse, Note, Slides, Step
 from adaptation.survey import Facts, Kind

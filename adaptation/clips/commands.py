@@ -2,7 +2,7 @@
 
 from adaptation.clips.sound_steps import AAC, AMR
 from adaptation.clips.video_steps import H263, scaled
-from adaptation.image_headers import Size
+from adaptation.images.headers import Size
 from adaptation.media_types import MP4, THREE_GP
 from adaptation.steps import ConvertSound, ConvertVideo, Slides, Sound
 

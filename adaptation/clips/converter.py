@@ -6,7 +6,7 @@ from time import monotonic
 
 from adaptation.clips import commands, ffmpeg
 from adaptation.clips.probing import Clip, probe
-from adaptation.pool import MediaError
+from adaptation.images.pool import MediaError
 from adaptation.steps import ConvertSound, ConvertVideo, Slides
 
 log = logging.getLogger(__name__)

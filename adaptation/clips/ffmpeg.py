@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from adaptation.clips import confine
 from adaptation.clips.containers import demuxer
-from adaptation.pool import MediaError
+from adaptation.images.pool import MediaError
 
 _LONGEST_LOG = 256 * 1024
 _MOST_PIXELS = 8192 * 4352

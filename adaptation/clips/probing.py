@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from adaptation.clips.ffmpeg import Ffmpeg
-from adaptation.image_headers import Size
-from adaptation.pool import MediaError
+from adaptation.images.headers import Size
+from adaptation.images.pool import MediaError
 
 _COPY = ("-map", "0:V:0?", "-map", "0:a:0?", "-c", "copy", "-progress", "out", "-f", "null", "-")
 _STREAM = re.compile(r"^ {2,4}Stream #0:\d+\S*: (Video|Audio): (\w+)(.*(?:\n {4}.*)*)", re.M)

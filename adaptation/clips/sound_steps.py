@@ -3,8 +3,8 @@
 from math import ceil
 from typing import NamedTuple
 
-from adaptation.capabilities import Capabilities
 from adaptation.clips.probing import Clip
+from adaptation.handsets.capabilities import Capabilities
 from adaptation.steps import ConvertSound, Sound
 
 AMR, MP3, AAC = "libopencore_amrnb", "libmp3lame", "aac"

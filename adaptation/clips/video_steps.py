@@ -1,9 +1,9 @@
 """The step for a video that stays one: its container, codecs, size and bit rate."""
 
-from adaptation.capabilities import Capabilities
 from adaptation.clips.probing import Clip
 from adaptation.clips.sound_steps import AAC, AMR, SHORTEST_CUT
-from adaptation.image_headers import Size
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.headers import Size
 from adaptation.media_types import MP4, THREE_GP
 from adaptation.steps import ConvertVideo, Sound
 

@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 from urllib.parse import unquote
 
-from adaptation import uaprof
-from adaptation.capabilities import Capabilities
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import Capabilities
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from hashlib import md5
 
 from multidict import MultiMapping
 
-from adaptation import uaprof
-from adaptation.capabilities import Capabilities
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import Capabilities
 
 _MOST_DIFFS = 4
 _REFERENCE = re.compile(r"(?<![\w/.-])(\d{1,2})-([A-Za-z0-9+/]{22})")

@@ -8,7 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
-from adaptation.capabilities import Capabilities
+from adaptation.handsets.capabilities import Capabilities
 
 log = logging.getLogger(__name__)
 

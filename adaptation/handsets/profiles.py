@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from adaptation import uaprof
-from adaptation.capabilities import Capabilities
-from adaptation.fetching import Fetcher, FetchError, Network
-from adaptation.profile_files import Entry, ProfileFiles
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.handsets.fetching import Fetcher, FetchError, Network
+from adaptation.handsets.profile_files import Entry, ProfileFiles
 
 log = logging.getLogger(__name__)
 

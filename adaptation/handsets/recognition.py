@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from multidict import MultiMapping
 
-from adaptation import profile_diffs, user_agents
-from adaptation.capabilities import Capabilities
-from adaptation.local_profiles import LocalProfiles
+from adaptation.handsets import profile_diffs, user_agents
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.handsets.local_profiles import LocalProfiles
+from adaptation.handsets.profiles import Profiles
+from adaptation.handsets.uaprof import profile_url
 from adaptation.media_types import canonical
-from adaptation.profiles import Profiles
-from adaptation.uaprof import profile_url
 
 _LONGEST_USER_AGENT = 500
 

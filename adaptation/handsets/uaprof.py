@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from lxml import etree
 
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
 from adaptation.media_types import canonical
 from mmscodecs import text
 from mmscodecs.mm1.fields import V1_0

@@ -6,7 +6,7 @@ These are our own estimates for whole families of phones, not their makers' figu
 import re
 from dataclasses import replace
 
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
 from adaptation.media_types import BMP, GIF, JPEG, PNG, WEBP
 
 _MB = 1024 * 1024

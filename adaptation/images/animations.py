@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from PIL import Image, ImageSequence
 
-from adaptation.colours import palette_for
-from adaptation.scaling import largest_fitting, with_long_side
+from adaptation.images.colours import palette_for
+from adaptation.images.scaling import largest_fitting, with_long_side
 
 MOST_FRAMES = 2000
 MOST_DECODED_PIXELS = 200_000_000

@@ -8,10 +8,10 @@ from io import BytesIO
 
 from PIL import Image
 
-from adaptation import animations, colours, jpeg_fitting, wbmp
-from adaptation.image_headers import ORIENTATION_TAG, SIDEWAYS, Size, is_animated
+from adaptation.images import animations, colours, jpeg_fitting, wbmp
+from adaptation.images.headers import ORIENTATION_TAG, SIDEWAYS, Size, is_animated
+from adaptation.images.scaling import largest_fitting, resized, with_long_side
 from adaptation.media_types import AVIF, BMP, GIF, HEIC, JPEG, PNG, TIFF, WBMP, WEBP
-from adaptation.scaling import largest_fitting, resized, with_long_side
 
 _FORMATS = {
     JPEG: "JPEG",

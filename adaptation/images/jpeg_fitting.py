@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageFile
 
-from adaptation.scaling import with_long_side
+from adaptation.images.scaling import with_long_side
 
 # Quality is the quantiser's step for the lowest frequency. Unlike libjpeg's scale of 1 to 100, it
 # has no gaps, so that any budget can be filled.

@@ -8,11 +8,11 @@ import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 
-from adaptation import frames
+from adaptation.images import frames
 
 log = logging.getLogger(__name__)
 
-WORKER_COMMAND = (sys.executable, "-P", "-m", "adaptation.worker")
+WORKER_COMMAND = (sys.executable, "-P", "-m", "adaptation.images.worker")
 _LONGEST_REPLY = 64 * 1024 * 1024
 _TRIES_IF_KILLED = 3
 

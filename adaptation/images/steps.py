@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from math import sqrt
 
-from adaptation.capabilities import Capabilities
-from adaptation.image_headers import Size, is_animated
+from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.headers import Size, is_animated
 from adaptation.media_types import BMP, EXTENSIONS, GIF, JPEG, PNG, WBMP
 from adaptation.steps import ConvertImage, Excuse, Note, Step
 from adaptation.survey import Facts

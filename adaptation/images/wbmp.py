@@ -1,6 +1,6 @@
 """WBMP type 0: two zero bytes, width, height, then rows of bits in which 1 is white."""
 
-from adaptation.image_headers import Size
+from adaptation.images.headers import Size
 
 _LONGEST_NUMBER = 4
 

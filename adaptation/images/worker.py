@@ -1,4 +1,4 @@
-"""The process that decodes media: `python -m adaptation.worker MAX_PIXELS TIMEOUT`."""
+"""The process that decodes media: `python -m adaptation.images.worker MAX_PIXELS TIMEOUT`."""
 
 import json
 import os
@@ -11,8 +11,8 @@ from contextlib import suppress
 
 from PIL import Image, UnidentifiedImageError
 
-from adaptation import frames, images
-from adaptation.image_headers import Size
+from adaptation.images import converting, frames
+from adaptation.images.headers import Size
 
 _BASE_MEMORY = 1024**3  # of address space, much of it libraries and thread stacks
 _MEMORY_PER_PIXEL = 16
@@ -49,10 +49,10 @@ def _answer(head: bytes, data: bytes) -> bytes:
     try:
         request = json.loads(head)
         if request["job"] == "measure":
-            return frames.pack({"size": images.measure(data, request["source"])})
+            return frames.pack({"size": converting.measure(data, request["source"])})
         size, budget = Size(*request["size"]), request["budget"]
         started = time.process_time()
-        converted = images.convert(data, request["source"], request["target"], size, budget)
+        converted = converting.convert(data, request["source"], request["target"], size, budget)
         return frames.pack({"cpu": time.process_time() - started}, converted)
     except UnidentifiedImageError:
         return frames.pack({"error": "its header is damaged, or it is not an image"})

@@ -5,11 +5,11 @@ from functools import lru_cache, partial
 from mmscodecs.addresses import is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Acknowledge, CancelAnswer, Retrieve
-from proxylets.exchange import Caller, Exchange
-from proxylets.lookup import find_retrieval
-from proxylets.proxylet import PROCEED, Proxylet, Services, Verdict
-from proxylets.units import Section, within
-from store.mmbox import KEPT
+from proxylets.common.lookup import find_retrieval
+from proxylets.engine.exchange import Caller, Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Services, Verdict
+from proxylets.settings.units import Section, within
+from store.messages.mmbox import KEPT
 from store.terms import HANDSET, Interface
 
 

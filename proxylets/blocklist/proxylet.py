@@ -9,13 +9,13 @@ from pydantic import AfterValidator, PrivateAttr, model_validator
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Forward, Submit
-from proxylets.address_list import AddressList, check_entry, read_entries
-from proxylets.addressing import normalise
-from proxylets.exchange import Exchange
-from proxylets.mm7_codec import Mm7Wire
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.senders import SENDING, sender_of
-from proxylets.units import LocalPath, Section
+from proxylets.blocklist.address_list import AddressList, check_entry, read_entries
+from proxylets.common.addressing import normalise
+from proxylets.common.senders import SENDING, sender_of
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.mm7_codec.proxylet import Mm7Wire
+from proxylets.settings.units import LocalPath, Section
 
 _Entries = tuple[Annotated[str, AfterValidator(check_entry)], ...]
 _CHECK_IN_THREAD = 200

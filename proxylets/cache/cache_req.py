@@ -1,12 +1,12 @@
 """Answers a retrieval from the cache: with an encoded copy, or failing that with its parent."""
 
 from mmscodecs.operations import Retrieve
-from proxylets.chain import Context
+from proxylets.common.lookup import find_retrieval, record_when_sent
 from proxylets.content_adaptor import ContentAdaptor
-from proxylets.exchange import ORIGINAL, Exchange, Retrieval
-from proxylets.lookup import find_retrieval, record_when_sent
+from proxylets.engine.chain import Context
+from proxylets.engine.exchange import ORIGINAL, Exchange, Retrieval
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mm1_codec import retrieve_conf
-from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
 
 
 class CacheRequest(Proxylet):

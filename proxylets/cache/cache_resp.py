@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from proxylets import precache
-from proxylets.cache_req import alias_name, copy_name
-from proxylets.chain import Context
-from proxylets.exchange import ORIGINAL, Exchange
-from proxylets.foreseeing import foresee
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.cache import precache
+from proxylets.cache.cache_req import alias_name, copy_name
+from proxylets.cache.forecast import foresee
+from proxylets.engine.chain import Context
+from proxylets.engine.exchange import ORIGINAL, Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from store.cache.cache import LOAD_SECONDS_PER_BYTE, Copy
 
 

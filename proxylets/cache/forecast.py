@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from adaptation.recognition import Clues
+from adaptation.handsets.recognition import Clues
 from mmscodecs.message import Message
-from proxylets.proxylet import Services
+from proxylets.engine.proxylet import Services
 from store.cache.forecast import Forecast
 from store.terms import BROADCAST
 

@@ -6,11 +6,11 @@ from multidict import CIMultiDict
 
 from mmscodecs.mm1.replies import retrieval_size
 from mmscodecs.operations import Accepted, Replace, Retrieve
-from proxylets.chain import Context
-from proxylets.exchange import Exchange, Retrieval
-from proxylets.proxylet import Services
+from proxylets.engine.chain import Context
+from proxylets.engine.exchange import Exchange, Retrieval
+from proxylets.engine.proxylet import Services
 from store.cache.rules import Facts
-from store.intake import Submission
+from store.messages.intake import Submission
 from store.terms import BROADCAST, HANDSET, Interface
 
 _MOST_MODELS = 200

@@ -9,11 +9,11 @@ from mmscodecs.addresses import is_mailbox, is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import Message
 from mmscodecs.operations import Submit
-from proxylets.exchange import Exchange
-from proxylets.proxylet import Services
-from proxylets.settings import Settings
-from store.intake import Recipient
-from store.subscribers import TO_RECEIVE
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from proxylets.settings.root import Settings
+from store.messages.intake import Recipient
+from store.subscribers.built_in import TO_RECEIVE
 from store.terms import HANDSET, MAIL, Interface, peer_route
 
 _NORMALISE_IN_THREAD = 200

@@ -5,7 +5,7 @@ The copy is shared and the link is the recipient's own, so the copy holds a blan
 
 from typing import Protocol
 
-from store.identifiers import new_tokens
+from store.messages.identifiers import new_tokens
 
 BLANK_TOKEN = "_" * len(new_tokens(0, 1)[0])
 LINK_PATH = "/v/"

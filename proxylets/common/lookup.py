@@ -3,10 +3,10 @@
 import asyncio
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.exchange import Caller, Exchange, Retrieval
-from proxylets.proxylet import Services
-from store.deliveries import Delivery
-from store.messages import LARGE, Messages, Stored
+from proxylets.engine.exchange import Caller, Exchange, Retrieval
+from proxylets.engine.proxylet import Services
+from store.messages.deliveries import Delivery
+from store.messages.messages import LARGE, Messages, Stored
 
 
 async def find_retrieval(services: Services, exchange: Exchange, token: str) -> Retrieval:

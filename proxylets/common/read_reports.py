@@ -6,11 +6,11 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, text_part
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.operations import Accepted, ReadReport
-from proxylets.exchange import Exchange
-from proxylets.proxylet import Services
-from store.deliveries import Event
-from store.intake import Recipient, Submission
-from store.ledger import Ledger
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from store.messages.deliveries import Event
+from store.messages.intake import Recipient, Submission
+from store.messages.ledger import Ledger
 from store.terms import HANDSET, Interface
 
 

@@ -1,9 +1,9 @@
 """Who sends a request, for proxylets that may stand where no gate has said so."""
 
 from mmscodecs.operations import Forward, Submit, Supersede
-from proxylets.exchange import Exchange
-from proxylets.settings import Settings
-from proxylets.units import within
+from proxylets.engine.exchange import Exchange
+from proxylets.settings.root import Settings
+from proxylets.settings.units import within
 from store.terms import Interface
 
 SENDING = (Submit, Forward, Supersede)

@@ -8,13 +8,13 @@ from mmscodecs.message import Part, text_part
 from mmscodecs.mm1 import replies
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.operations import Accepted, Submit
-from proxylets import addressing
-from proxylets.exchange import Exchange
-from proxylets.proxylet import Services
-from proxylets.settings import MessageSettings
-from store.deliveries import Event
-from store.identifiers import new_message_id
-from store.intake import Submission
+from proxylets.common import addressing
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from proxylets.settings.root import MessageSettings
+from store.messages.deliveries import Event
+from store.messages.identifiers import new_message_id
+from store.messages.intake import Submission
 from store.terms import Interface
 
 _YEAR = 365 * 86_400

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from mmscodecs import text
 from mmscodecs.errors import Problem, Refusal
-from proxylets import passwords
-from proxylets.exchange import Exchange
-from proxylets.vasp_settings import Vasp
+from proxylets.engine.exchange import Exchange
+from proxylets.settings import passwords
+from proxylets.settings.vasps import Vasp
 
 
 async def log_in(vasps: Iterable[Vasp], exchange: Exchange, claimed_id: str) -> Vasp:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Part
 from mmscodecs.operations import Forward, Submit, Supersede
-from proxylets import addressing
-from proxylets.exchange import Exchange
-from proxylets.lookup import find_available, gone
-from proxylets.proxylet import Services
-from store.content import pack_parts
-from store.identifiers import token_in
-from store.messages import LARGE
+from proxylets.common import addressing
+from proxylets.common.lookup import find_available, gone
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from store.messages.content import pack_parts
+from store.messages.identifiers import token_in
+from store.messages.messages import LARGE
 
 Chargeable = Submit | Forward | Supersede
 

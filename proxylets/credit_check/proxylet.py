@@ -7,10 +7,10 @@ import aiohttp
 from pydantic import BaseModel, SecretStr, StrictBool, TypeAdapter, ValidationError, field_validator
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.credit_order import Chargeable, describe
-from proxylets.exchange import Exchange
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.units import HttpUrl, Interval, Section
+from proxylets.credit_check.order import Chargeable, describe
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.settings.units import HttpUrl, Interval, Section
 from store.terms import HANDSET
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ from time import perf_counter
 from typing import NamedTuple, TypeVar
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets import hooks
-from proxylets.exchange import Exchange, Response
-from proxylets.metrics import Cell
-from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.engine import hooks
+from proxylets.engine.exchange import Exchange, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.services.metrics import Cell
 
 Kind = TypeVar("Kind", bound=Proxylet)
 Named = Sequence[tuple[str, Proxylet]]

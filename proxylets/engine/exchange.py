@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from multidict import CIMultiDict, MultiMapping
 
-from adaptation.capabilities import Capabilities
+from adaptation.handsets.capabilities import Capabilities
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
 from mmscodecs.operations import Reply, Request
-from proxylets.vasp_settings import Vasp
-from store.cache.flights import Flight
-from store.database import Transaction
-from store.deliveries import Delivery
-from store.intake import Submission
+from proxylets.settings.vasps import Vasp
+from store.cache.single_flight import Flight
+from store.database.interface import Transaction
+from store.messages.deliveries import Delivery
+from store.messages.intake import Submission
 from store.terms import Interface
 
 SMTP_PATH = "smtp:"

@@ -12,10 +12,10 @@ from time import perf_counter
 from typing import Any
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.exchange import BodyError, Exchange
-from proxylets.metrics import Cell
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from store.database import DirectoryError, StoreError
+from proxylets.engine.exchange import BodyError, Exchange
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.services.metrics import Cell
+from store.database.interface import DirectoryError, StoreError
 
 Run = Callable[[Exchange], Awaitable[Verdict]]
 Hook = Callable[..., Awaitable[Any]]

@@ -10,8 +10,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
-from proxylets.proxylet import Proxylet
-from proxylets.units import Section, local_path, suggest
+from proxylets.engine.proxylet import Proxylet
+from proxylets.settings.units import Section, local_path, suggest
 
 GROUP = "mmsrelay.proxylets"
 

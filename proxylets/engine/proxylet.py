@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import aiohttp
 
 from adaptation.adapter import Adapter
-from adaptation.recognition import Recogniser
-from proxylets.background import Background
-from proxylets.buckets import Buckets
-from proxylets.events import EventLog
-from proxylets.exchange import Exchange
-from proxylets.metrics import Metrics
-from proxylets.routing import Router
-from proxylets.settings import Settings
-from proxylets.units import Section
+from adaptation.handsets.recognition import Recogniser
+from proxylets.engine.exchange import Exchange
+from proxylets.services.background import Background
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
+from proxylets.services.rates import Buckets
+from proxylets.services.routing import Router
+from proxylets.settings.root import Settings
+from proxylets.settings.units import Section
 from store.cache.cache import Cache
 from store.clock import Clock
 from store.store import Store
 
 if TYPE_CHECKING:
-    from proxylets.chain import Context
+    from proxylets.engine.chain import Context
 
 
 class Verdict(Enum):

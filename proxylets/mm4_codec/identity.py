@@ -1,11 +1,11 @@
 """Which peer an SMTP client is. Its login or its network proves that, and never a header."""
 
 from mmscodecs.mm4.fields import SYSTEM_USER
-from proxylets import passwords
-from proxylets.exchange import MailEnvelope
-from proxylets.peer_settings import Peer
-from proxylets.settings import Settings
-from proxylets.units import within
+from proxylets.engine.exchange import MailEnvelope
+from proxylets.settings import passwords
+from proxylets.settings.peers import Peer
+from proxylets.settings.root import Settings
+from proxylets.settings.units import within
 
 
 async def by_login(settings: Settings, login: tuple[str, str] | None) -> Peer | None:

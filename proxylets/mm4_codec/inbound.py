@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.mm4 import fields, reading, writing
 from mmscodecs.operations import ReadReport
-from proxylets import read_reports
-from proxylets.addressing import normalise
-from proxylets.exchange import Caller, Exchange, MailEnvelope
-from proxylets.peer_settings import Peer
-from proxylets.proxylet import Services
-from proxylets.settings import Settings
+from proxylets.common import read_reports
+from proxylets.common.addressing import normalise
+from proxylets.engine.exchange import Caller, Exchange, MailEnvelope
+from proxylets.engine.proxylet import Services
+from proxylets.settings.peers import Peer
+from proxylets.settings.root import Settings
 from store import terms
-from store.database import Transaction
-from store.deliveries import Event
-from store.intake import Submission
-from store.ledger import Ledger
-from store.peer_mails import Mail
+from store.database.interface import Transaction
+from store.messages.deliveries import Event
+from store.messages.intake import Submission
+from store.messages.ledger import Ledger
+from store.messages.peer_mails import Mail
 
 _UNREACHABLE = (fields.ADDRESS_UNRESOLVED.lower(), fields.NETWORK_PROBLEM.lower())
 

@@ -6,12 +6,12 @@ from weakref import WeakValueDictionary
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mm4 import fields, reading
 from mmscodecs.operations import Accepted
-from proxylets import mm4_identity as identity
-from proxylets.addressing import normalise
-from proxylets.exchange import BodyError, Exchange, MailEnvelope, Response
-from proxylets.mm4_inbound import Inbound, vasp_addresses
-from proxylets.peer_settings import Peer
-from proxylets.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.common.addressing import normalise
+from proxylets.engine.exchange import BodyError, Exchange, MailEnvelope, Response
+from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.mm4_codec import identity
+from proxylets.mm4_codec.inbound import Inbound, vasp_addresses
+from proxylets.settings.peers import Peer
 from store.terms import HANDSET, Interface
 
 _ROOM_FOR_HEADERS = 256 * 1024

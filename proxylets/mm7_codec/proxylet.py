@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm7 import envelope, requests, writing
 from mmscodecs.operations import Accepted, Request
-from proxylets import wsdl
-from proxylets.exchange import BodyError, Exchange, Response
-from proxylets.mm7_login import log_in
-from proxylets.proxylet import FINISH, PROCEED, Proxylet, Verdict
-from proxylets.vasp_settings import Vasp
+from proxylets.common.vasp_login import log_in
+from proxylets.engine.exchange import BodyError, Exchange, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.mm7_codec import wsdl
+from proxylets.settings.vasps import Vasp
 from store.terms import Interface
 
 _BYTES_PER_RECIPIENT = 100

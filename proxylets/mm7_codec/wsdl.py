@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from mmscodecs.text import one_line
 
-_TEMPLATE = files("proxylets").joinpath("mm7.wsdl").read_bytes()
+_TEMPLATE = files("proxylets.mm7_codec").joinpath("mm7.wsdl").read_bytes()
 
 
 def describe(address: str) -> bytes:

@@ -20,16 +20,16 @@ from mmscodecs.operations import (
     Submit,
     Usage,
 )
-from proxylets import submission
-from proxylets.exchange import Exchange
-from proxylets.lookup import Loader, check_recipient, find_available
-from proxylets.proxylet import Services
-from store import content
-from store.database import Transaction
-from store.deliveries import Event
-from store.identifiers import new_message_id, token_in
-from store.intake import Submission
-from store.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
+from proxylets.common import submission
+from proxylets.common.lookup import Loader, check_recipient, find_available
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from store.database.interface import Transaction
+from store.messages import content
+from store.messages.deliveries import Event
+from store.messages.identifiers import new_message_id, token_in
+from store.messages.intake import Submission
+from store.messages.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
 
 
 class MmboxService:

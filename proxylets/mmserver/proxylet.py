@@ -20,22 +20,23 @@ from mmscodecs.operations import (
     Submit,
     Supersede,
 )
-from proxylets import read_reports, revising
-from proxylets.exchange import Exchange
-from proxylets.lookup import (
+from proxylets.common import read_reports
+from proxylets.common.lookup import (
     Loader,
     check_recipient,
     find_available,
     find_retrieval,
     record_when_sent,
 )
-from proxylets.mmbox import MmboxService
-from proxylets.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.mmserver import revising
+from proxylets.mmserver.mmbox import MmboxService
 from store import terms
-from store.deliveries import Event
-from store.identifiers import token_in
-from store.ledger import Ledger
-from store.mmbox import UPLOADED
+from store.messages.deliveries import Event
+from store.messages.identifiers import token_in
+from store.messages.ledger import Ledger
+from store.messages.mmbox import UPLOADED
 
 _FORWARD_LOCK = "application/vnd.oma.drm.message"
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
-from proxylets import submission
-from proxylets.exchange import Exchange
-from proxylets.proxylet import Services
-from store.messages import Reach
+from proxylets.common import submission
+from proxylets.engine.exchange import Exchange
+from proxylets.engine.proxylet import Services
+from store.messages.messages import Reach
 
 
 async def replace(services: Services, exchange: Exchange, request: Replace) -> Accepted:

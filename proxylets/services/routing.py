@@ -10,7 +10,7 @@ import aiohttp
 
 from mmscodecs.addresses import is_mailbox, is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
-from proxylets.settings import LOCAL, NOWHERE, PortabilitySettings, Settings
+from proxylets.settings.root import LOCAL, NOWHERE, PortabilitySettings, Settings
 from store.clock import Clock
 from store.terms import HANDSET, MAIL
 

@@ -5,14 +5,14 @@ from contextlib import AsyncExitStack
 import aiohttp
 
 from adaptation.adapter import Adapter
-from adaptation.recognition import Recogniser
-from proxylets.background import Background
-from proxylets.buckets import Buckets
-from proxylets.events import EventLog
-from proxylets.metrics import Metrics
-from proxylets.proxylet import Services
-from proxylets.routing import Router
-from proxylets.settings import Settings
+from adaptation.handsets.recognition import Recogniser
+from proxylets.engine.proxylet import Services
+from proxylets.services.background import Background
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
+from proxylets.services.rates import Buckets
+from proxylets.services.routing import Router
+from proxylets.settings.root import Settings
 from store.cache.cache import Cache
 from store.clock import Clock
 from store.store import Store

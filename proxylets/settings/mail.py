@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from proxylets.units import HostPort, Interval, LocalPath, Network, Section
+from proxylets.settings.units import HostPort, Interval, LocalPath, Network, Section
 
 DOMAIN = r"^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$"
 

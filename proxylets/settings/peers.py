@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from proxylets.mail_settings import DOMAIN
-from proxylets.passwords import Password
-from proxylets.units import NAME, HostPort, Interval, Network, Prefix, Section
+from proxylets.settings.mail import DOMAIN
+from proxylets.settings.passwords import Password
+from proxylets.settings.units import NAME, HostPort, Interval, Network, Prefix, Section
 from store.terms import peer_route
 
 

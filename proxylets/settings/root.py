@@ -11,10 +11,10 @@ from pydantic import Field, ValidationInfo, field_validator
 from mmscodecs.addresses import Numbering
 from mmscodecs.message import Limits
 from mmscodecs.mm1.fields import V1_0
-from proxylets.links import LINK_PATH
-from proxylets.mail_settings import MailSettings
-from proxylets.peer_settings import Peer
-from proxylets.units import (
+from proxylets.common.links import LINK_PATH
+from proxylets.settings.mail import MailSettings
+from proxylets.settings.peers import Peer
+from proxylets.settings.units import (
     LOOPBACK,
     Address,
     Count,
@@ -28,8 +28,8 @@ from proxylets.units import (
     Size,
     suggest,
 )
-from proxylets.vasp_settings import Vasp
-from proxylets.web_settings import WebSettings
+from proxylets.settings.vasps import Vasp
+from proxylets.settings.web import WebSettings
 from store.terms import Timing
 
 DAY = 86_400

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, TypeAdapter, WrapValidator, field_validator
 
 from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
-from proxylets.passwords import Password
-from proxylets.units import NAME, Count, HttpUrl, Interval, Network, Section
+from proxylets.settings.passwords import Password
+from proxylets.settings.units import NAME, Count, HttpUrl, Interval, Network, Section
 from store.terms import vasp_route
 
 

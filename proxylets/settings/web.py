@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
-from proxylets.units import HttpUrl, Section, parse_duration
+from proxylets.settings.units import HttpUrl, Section, parse_duration
 
 _PLACE = re.compile(r"\{(sender|link)\}")
 _LONGEST_SENDER = 64

@@ -1,1 +1,5 @@
-"""Records of HTTP exchanges that name nobody. The relay and the lab write the same ones."""
+"""`trace`: anonymised records of traffic, and their file format.
+
+It may import the engine, `common`, `services`, `settings` and the lower packages, and no other
+proxylet.
+"""

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
-from proxylets.units import Address
+from proxylets.settings.units import Address
 
 LONGEST_LINE = 16 * 2**20
 END_OF_TIME = 2**37

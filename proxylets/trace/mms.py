@@ -6,17 +6,17 @@ from contextlib import suppress
 from datetime import UTC
 from typing import Any
 
-from adaptation.uaprof import profile_url
+from adaptation.handsets.uaprof import profile_url
 from mmscodecs.errors import Refusal
 from mmscodecs.message import Limits, Part
 from mmscodecs.mm1 import pdu
 from mmscodecs.mm7 import envelope, requests
 from mmscodecs.operations import Cancel, Replace, Submit, Supersede, When
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets.tracing import vocabulary
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.seen import Identity, Seen
-from store.identifiers import token_in
+from proxylets.trace import vocabulary
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.seen import Identity, Seen
+from store.messages.identifiers import token_in
 
 _LIMITS = Limits(message_size=2**30, parts=2000)  # another MMSC may take more than we do
 _OK = 0x80

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from proxylets.chain import Answer, Context
-from proxylets.exchange import BodyError, Exchange, Response
-from proxylets.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.tracing.seen import Identity, Seen
-from proxylets.tracing.spool import Spool
-from proxylets.units import LocalPath, Section
+from proxylets.engine.chain import Answer, Context
+from proxylets.engine.exchange import BodyError, Exchange, Response
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.settings.units import LocalPath, Section
+from proxylets.trace.seen import Identity, Seen
+from proxylets.trace.writer import Spool
 
 log = logging.getLogger(__name__)
 _Read = Callable[..., Awaitable[bytes]]

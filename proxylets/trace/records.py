@@ -5,10 +5,10 @@ from typing import Any
 
 from multidict import CIMultiDict
 
-from proxylets.tracing import vocabulary
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.mms import MmsReader
-from proxylets.tracing.seen import Identity, Seen
+from proxylets.trace import vocabulary
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.mms import MmsReader
+from proxylets.trace.seen import Identity, Seen
 
 __all__ = ["Identity", "Record", "Seen", "exchange_record", "request_record"]
 

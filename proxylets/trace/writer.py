@@ -6,9 +6,9 @@ import threading
 import time
 from pathlib import Path
 
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.files import RecordWriter
-from proxylets.tracing.records import Identity, Seen, exchange_record
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.files import RecordWriter
+from proxylets.trace.records import Identity, Seen, exchange_record
 
 MOST_BYTES = 64 * 2**20
 _HEADERS = 2048

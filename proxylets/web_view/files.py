@@ -6,11 +6,11 @@ from urllib.parse import quote
 
 from multidict import MultiMapping
 
-from adaptation.capabilities import Capabilities
+from adaptation.handsets.capabilities import Capabilities
 from adaptation.media_types import GIF, JPEG, PNG, WEBP
 from mmscodecs.message import UNKNOWN_TYPE, Part
-from proxylets.exchange import Response
-from proxylets.web_pages import PRIVATE
+from proxylets.engine.exchange import Response
+from proxylets.web_view.pages import PRIVATE
 
 _EVERYWHERE = frozenset({JPEG, PNG, GIF, "audio/mpeg", "audio/mp4", "video/mp4"})
 BROWSER = Capabilities(16 * 1024 * 1024, 2048, 1536, _EVERYWHERE)

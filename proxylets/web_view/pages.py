@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from proxylets.exchange import Response
+from proxylets.engine.exchange import Response
 
 PRIVATE = {
     "Cache-Control": "no-store",
@@ -18,7 +18,7 @@ PRIVATE = {
 }
 """Headers for every response under a link."""
 
-_FOLDER = files("proxylets").joinpath("web")
+_FOLDER = files("proxylets.web_view").joinpath("templates")
 ICON = Response(200, "image/png", _FOLDER.joinpath("icon.png").read_bytes(), headers=PRIVATE)
 _STYLE, _SCRIPT = (_FOLDER.joinpath(name).read_text("utf-8") for name in ("style.css", "script.js"))
 
@@ -40,7 +40,7 @@ _HEADERS = PRIVATE | {
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 }
 _JINJA = Environment(
-    loader=PackageLoader("proxylets", "web"),
+    loader=PackageLoader("proxylets.web_view"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,

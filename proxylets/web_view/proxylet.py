@@ -13,15 +13,15 @@ from dataclasses import replace
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 from mmscodecs.text import one_line
-from proxylets import web_files, web_slides
-from proxylets.exchange import Exchange, Response
-from proxylets.links import LINK_PATH
-from proxylets.lookup import Loader, find_retrieval, gone
-from proxylets.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
-from proxylets.web_pages import ICON, PRIVATE, page
-from store.deliveries import Delivery
-from store.identifiers import token_in
-from store.mmbox import KEPT
+from proxylets.common.links import LINK_PATH
+from proxylets.common.lookup import Loader, find_retrieval, gone
+from proxylets.engine.exchange import Exchange, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
+from proxylets.web_view import files, slides
+from proxylets.web_view.pages import ICON, PRIVATE, page
+from store.messages.deliveries import Delivery
+from store.messages.identifiers import token_in
+from store.messages.mmbox import KEPT
 
 _PATH = re.compile(r"([^/]+)(?:/([0-9]{1,9})(?:/([0-9]{1,9})(/original)?)?)?")
 _NOTICES = {
@@ -80,9 +80,7 @@ class WebView(Proxylet):
         return delivery
 
     async def _page(self, message: Message, delivery: Delivery) -> Response:
-        types = [
-            web_slides.real_type(part) for part in message.parts
-        ]  # libmagic is not for threads
+        types = [slides.real_type(part) for part in message.parts]  # libmagic is not for threads
         # Addresses are relative, so the page works under whatever name and prefix it is reached.
         return page(
             200,
@@ -93,7 +91,7 @@ class WebView(Proxylet):
             sender=one_line(message.visible_sender),
             subject=one_line(message.subject),
             date=message.date,
-            slides=await asyncio.to_thread(web_slides.slides, message, types),
+            slides=await asyncio.to_thread(slides.slides, message, types),
             received=delivery.retrieved,
             expires_at=delivery.expires_at,
         )
@@ -111,23 +109,23 @@ class WebView(Proxylet):
         self, exchange: Exchange, message: Message, delivery: Delivery, number: int, original: bool
     ) -> Response:
         part = message.parts[number]
-        content_type = web_slides.real_type(part)
-        form = web_slides.form_of(message, part, content_type)
+        content_type = slides.real_type(part)
+        form = slides.form_of(message, part, content_type)
         if form in ("protected", "presentation"):
             raise Refusal(Problem.DENIED, f"a {form} part is not handed out")
         if original or form in ("text", "file"):
-            return web_files.attachment(part, content_type, exchange.headers)
+            return files.attachment(part, content_type, exchange.headers)
         part = replace(part, content_type=content_type)
         for candidate in (*await self._adapted(replace(message, parts=(part,)), delivery), part):
             is_picture = candidate.content_type.startswith("image/")  # a player takes no stills
-            if candidate.content_type in web_files.INLINE and is_picture == (form == "image"):
-                return web_files.inline(candidate, exchange.headers)
+            if candidate.content_type in files.INLINE and is_picture == (form == "image"):
+                return files.inline(candidate, exchange.headers)
         return self._notice(exchange, 415)
 
     async def _adapted(self, message: Message, delivery: Delivery) -> tuple[Part, ...]:
         adapter = self.services.adapter
         survey = await adapter.survey(message)
-        plan = adapter.plan(survey, web_files.BROWSER)
+        plan = adapter.plan(survey, files.BROWSER)
         adapted = await adapter.apply(message, survey, plan, self.services.cache.parts(delivery))
         return adapted.message.parts
 

@@ -13,7 +13,7 @@ from adaptation.survey import examine
 from mmscodecs import text
 from mmscodecs.mail import html
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part
-from proxylets.web_files import INLINE, file_name
+from proxylets.web_view.files import INLINE, file_name
 
 Form = Literal["text", "image", "audio", "video", "file", "protected", "presentation"]
 

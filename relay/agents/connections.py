@@ -9,7 +9,7 @@ from typing import Any
 
 from aiohttp import web
 
-from relay.sockets import BACKLOG
+from relay.agents.sockets import BACKLOG
 
 _LARGEST_HEAD = 64 * 1024
 _HEAD_TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n"

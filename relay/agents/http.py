@@ -10,11 +10,11 @@ from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
 
 from mmscodecs.errors import Problem, Refusal, corrupt
-from proxylets.exchange import BodyError, Exchange, Response, Watch
-from proxylets.settings import LimitSettings
-from relay import responding
-from relay.connections import serve_http
-from relay.tuning import share_of_files
+from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
+from proxylets.settings.root import LimitSettings
+from relay.agents import responding
+from relay.agents.connections import serve_http
+from relay.workers.tuning import share_of_files
 
 _DRAIN_WITHIN = 20
 _MOST_CONNECTIONS = 10_000

@@ -12,7 +12,7 @@ from http.client import responses
 
 from aiohttp import HttpVersion11, web
 
-from proxylets.exchange import Response
+from proxylets.engine.exchange import Response
 
 CHUNK = 256 * 1024
 _NO_BODY = (204, 304)

@@ -7,11 +7,11 @@ import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from proxylets.mail_settings import MailSettings
-from relay.config import Config
-from relay.smtp_session import Run, Sessions, SmtpSession
-from relay.sockets import BACKLOG, StartError
-from relay.tuning import share_of_files
+from proxylets.settings.mail import MailSettings
+from relay.agents.smtp_session import Run, Sessions, SmtpSession
+from relay.agents.sockets import BACKLOG, StartError
+from relay.config.model import Config
+from relay.workers.tuning import share_of_files
 
 _DRAIN_WITHIN = 20
 _MOST_CONNECTIONS = 500

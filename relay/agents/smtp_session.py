@@ -11,8 +11,8 @@ from typing import Any
 from aiosmtpd.smtp import SMTP, AuthResult, Envelope, Session, TLSSetupException, syntax
 
 from mmscodecs.text import one_line
-from proxylets.exchange import SMTP_PATH, BodyError, Exchange, MailEnvelope, Response
-from proxylets.settings import LimitSettings
+from proxylets.engine.exchange import SMTP_PATH, BodyError, Exchange, MailEnvelope, Response
+from proxylets.settings.root import LimitSettings
 
 Run = Callable[[Exchange], Awaitable[Response]]
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 
-from proxylets.units import Address
+from proxylets.settings.units import Address
 
 BACKLOG = 1024
 

@@ -22,8 +22,8 @@ def adapt(
     """Show how a message is fitted to a handset, and why, and write the result."""
     from mmscodecs.errors import Refusal
     from mmscodecs.text import one_line
+    from relay.agents.sockets import StartError
     from relay.cli import adapt_report
-    from relay.sockets import StartError
 
     try:
         run(adapt_report.main(settings(config), file, profile, user_agent, out))

@@ -4,18 +4,18 @@ from contextlib import AsyncExitStack
 from ipaddress import ip_network
 from pathlib import Path
 
-from adaptation import uaprof
 from adaptation.adapter import Plan
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
-from adaptation.fetching import Fetcher, FetchError
-from adaptation.recognition import Clues
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.fetching import Fetcher, FetchError
+from adaptation.handsets.recognition import Clues
 from mmscodecs.errors import corrupt
 from mmscodecs.message import Message
 from mmscodecs.mm1 import pdu, replies, requests
-from relay.adapting import open_adapter, open_recogniser
 from relay.cli import display, saving
 from relay.clients.compose import from_files, slides
-from relay.config import Config
+from relay.config.model import Config
+from relay.wiring.adapter import open_adapter, open_recogniser
 from store.clock import Clock
 
 # The user typed the URL, so the guard against a handset's choice of address has no place here.

@@ -8,7 +8,7 @@ from relay.cli.common import ConfigOption, fail, run, settings
 from relay.cli.messages import JsonOption
 
 if TYPE_CHECKING:
-    from relay.config import Config
+    from relay.config.model import Config
     from relay.console.models import Flushed
 
 app = typer.Typer(help="Look at the cache, or empty it.", no_args_is_help=True)
@@ -87,11 +87,11 @@ async def ask_relay(config: "Config", method: str, path: str) -> str | None:
 
 
 async def _flush_shared(config: "Config") -> "Flushed":
-    from proxylets.metrics import Metrics
-    from relay.caching import open_cache
+    from proxylets.services.metrics import Metrics
     from relay.console.caches import flush_shared
+    from relay.wiring.cache import open_cache
     from store.clock import Clock
-    from store.database import StoreError
+    from store.database.interface import StoreError
 
     try:
         async with open_cache(config.cache, Clock(), Metrics()) as cache:

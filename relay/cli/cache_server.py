@@ -21,10 +21,10 @@ def cache_server(
     ] = None,
 ) -> None:
     """Run a cache that relays share over CSP, until SIGTERM or Ctrl-C."""
-    from proxylets.units import LOOPBACK, HostPort, Network, Size, choice, within
-    from relay import sockets
+    from proxylets.settings.units import LOOPBACK, HostPort, Network, Size, choice, within
+    from relay.agents import sockets
     from store.cache.csp.server import serve_cache
-    from store.cache.engine import Engine
+    from store.cache.memory import Engine
     from store.cache.policies import POLICIES
     from store.clock import Clock
 
@@ -51,7 +51,7 @@ def _option(name: str, kind: Any, value: str) -> Any:
 
 
 async def _until_stopped(server: AbstractAsyncContextManager[None], announcement: str) -> None:
-    from relay.tuning import tune_process
+    from relay.workers.tuning import tune_process
 
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -27,10 +27,10 @@ def export(config: ConfigOption = None, form: Form = FormatName.CSV, out: Out = 
 
 
 async def _export(path: Path | None, form: str, out: Path | None) -> None:
-    from relay.storage import sqlite_file
+    from relay.wiring.store import sqlite_file
+    from store.charging.export import Exporter
+    from store.charging.export_formats import FORMATS
     from store.clock import Clock
-    from store.export import Exporter
-    from store.export_formats import FORMATS
 
     config = settings(path)
     folder = out or config.data_dir / "charging"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 if TYPE_CHECKING:
-    from relay.config import Config
+    from relay.config.model import Config
     from store.store import Store
 
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ def fail(message: str) -> NoReturn:
 
 
 def settings(path: Path | None) -> "Config":
-    from relay.config_file import ConfigError, load
+    from relay.config.file import ConfigError, load
 
     try:
         return load(path)
@@ -36,9 +36,9 @@ def settings(path: Path | None) -> "Config":
 
 @asynccontextmanager
 async def open_store(config: "Config") -> AsyncIterator["Store"]:
-    from relay import storage
+    from relay.wiring import store as storage
     from store.clock import Clock
-    from store.database import StoreError
+    from store.database.interface import StoreError
 
     try:
         async with storage.open_store(config, Clock()) as store:
@@ -48,7 +48,7 @@ async def open_store(config: "Config") -> AsyncIterator["Store"]:
 
 
 def run(main: Coroutine[Any, Any, Result]) -> Result:
-    from relay import tuning
+    from relay.workers import tuning
 
     return tuning.run(main)
 

@@ -39,7 +39,7 @@ def init(
 
     try:
         with open(file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as new:
-            new.write(files("relay").joinpath("starter.yaml").read_bytes())
+            new.write(files("relay.config").joinpath("starter.yaml").read_bytes())
     except OSError as error:
         fail(f"{file}: {error.strerror}")
     print(f"Wrote {file}. Edit it, and run: mmsrelay serve --config {file}")
@@ -50,7 +50,7 @@ def show(config: ConfigOption = None) -> None:
     """Print every setting that the file puts in force, defaults included, with no secret."""
     import yaml
 
-    from relay.config_view import shown
+    from relay.config.view import shown
 
     print(yaml.safe_dump(shown(settings(config)), sort_keys=False), end="")
 
@@ -58,7 +58,7 @@ def show(config: ConfigOption = None) -> None:
 @app.command()
 def schema() -> None:
     """Print a JSON Schema of the file, for editors."""
-    from relay import config_view
+    from relay.config import view as config_view
 
     print(json.dumps(config_view.schema(), indent=2))
 
@@ -66,7 +66,7 @@ def schema() -> None:
 @app.command("hash")
 def hash_password() -> None:
     """Read a password from the terminal or from standard input, and print its hash."""
-    from proxylets.passwords import make_hash
+    from proxylets.settings.passwords import make_hash
 
     if sys.stdin.isatty():
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)

@@ -9,7 +9,7 @@ from relay.cli.cache import ask_relay
 from relay.cli.common import ConfigOption, fail, run, settings
 
 if TYPE_CHECKING:
-    from relay.config import Config
+    from relay.config.model import Config
     from relay.console.explain import Explanation
 
 Queries = Annotated[
@@ -45,9 +45,9 @@ async def _in_relay(config: "Config", queries: list[str]) -> bool:
 async def _in_turn(config: "Config", url: str, queries: list[str]) -> None:
     """Each query but the last is run, so that the next one finds what it leaves."""
     from relay.console.explain import explained, statement_of
-    from store.directory.layout import Mismatch
     from store.semantic.cache import SemanticCache
     from store.semantic.sources import SourceDown, SourceRefused, open_source
+    from store.subscribers.external.layout import Mismatch
 
     section = config.subscribers
     try:

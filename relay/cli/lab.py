@@ -36,7 +36,8 @@ def bench(
 ) -> None:
     """Measure the CPU cost of three workloads, in bare GETs."""
     need_lab("psutil")
-    from relay.lab import backends, bench
+    from relay.lab.bench import backends
+    from relay.lab.bench import costs as bench
 
     if not set(setup or ()) <= set(backends.SETUPS):
         fail(f"--setup takes {', '.join(backends.SETUPS)}")
@@ -57,7 +58,7 @@ def bench_pictures(
     program = shutil.which("magick") or shutil.which("convert")
     if program is None:
         fail("this command needs ImageMagick: neither `magick` nor `convert` is on PATH")
-    from relay.lab import pictures
+    from relay.lab.bench import pictures
 
     try:
         run(pictures.main(program, photos or []))
@@ -92,7 +93,7 @@ def bench_scale(
 ) -> None:
     """Measure how cost grows with recipients, backlog, size and time. It takes 20 minutes."""
     need_lab("psutil")
-    from relay.lab import scale
+    from relay.lab.bench import scale
 
     if not set(studies or ()) <= set(scale.STUDIES):
         fail(f"the studies are {', '.join(scale.STUDIES)}")

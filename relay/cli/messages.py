@@ -10,8 +10,8 @@ import typer
 from relay.cli.common import ConfigOption, Result, fail, open_store, run, settings
 
 if TYPE_CHECKING:
-    from relay.console.desk import Desk
     from relay.console.models import Recipient
+    from relay.console.operations import Desk
 
 app = typer.Typer(help="Find, resend and cancel messages.", no_args_is_help=True)
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, as the API gives it.")]
@@ -100,7 +100,7 @@ def _at_desk(path: Path | None, action: "Callable[[Desk], Awaitable[Result]]") -
     from pydantic import ValidationError
 
     from mmscodecs.errors import Refusal
-    from relay.console.desk import Desk
+    from relay.console.operations import Desk
 
     async def act() -> Result:
         async with open_store(config) as store:

@@ -11,7 +11,7 @@ from relay.cli.common import ConfigOption, fail, open_store, settings
 
 if TYPE_CHECKING:
     from relay.clients.handset import Handset
-    from relay.config import Config
+    from relay.config.model import Config
 
 app = typer.Typer(help="Act as a handset, over MM1.", no_args_is_help=True)
 

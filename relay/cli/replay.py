@@ -24,8 +24,8 @@ def replay(
     from rich.progress import Progress
 
     from mmscodecs.text import one_line
-    from proxylets.tracing.files import read_records
-    from proxylets.units import parse_size, suggest
+    from proxylets.settings.units import parse_size, suggest
+    from proxylets.trace.files import read_records
     from relay.lab.replay import history, presenting, study
     from store.cache.policies import POLICIES
     from store.cache.rules import Rules

@@ -5,9 +5,9 @@ from relay.cli.common import ConfigOption, fail, run, settings
 
 def serve(config: ConfigOption = None) -> None:
     """Run the relay until SIGTERM or Ctrl-C."""
+    from relay.agents.sockets import StartError
     from relay.service import serve_until_stopped
-    from relay.sockets import StartError
-    from relay.supervisor import supervise
+    from relay.workers.supervisor import supervise
 
     loaded = settings(config)
     try:

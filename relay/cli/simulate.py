@@ -65,7 +65,7 @@ def simulate(
 
 
 def _write_trace(population: "Population", hours: float, path: Path) -> None:
-    from proxylets.tracing.files import RecordWriter
+    from proxylets.trace.files import RecordWriter
     from relay.lab.simulation.virtual import records
 
     retrievals = 0

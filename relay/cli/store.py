@@ -22,9 +22,9 @@ def backup(
     config: ConfigOption = None,
 ) -> None:
     """Write a consistent, verified copy of the store. The relay may be running."""
-    from relay.storage import sqlite_file
+    from relay.wiring.store import sqlite_file
     from store.backup import back_up_postgres, back_up_sqlite
-    from store.database import StoreError
+    from store.database.interface import StoreError
 
     configured = settings(config)
     try:
@@ -42,9 +42,9 @@ def backup(
 @app.command()
 def copy(config: ConfigOption = None, source: Source = None, url: Target = None) -> None:
     """Copy a SQLite store, whole, into an empty PostgreSQL database."""
-    from relay.storage import sqlite_file
-    from store.database import StoreError
-    from store.postgres_url import place_of
+    from relay.wiring.store import sqlite_file
+    from store.database.interface import StoreError
+    from store.database.postgres_url import place_of
 
     configured = settings(config)
     if url is None:
@@ -64,7 +64,7 @@ def copy(config: ConfigOption = None, source: Source = None, url: Target = None)
 
 
 async def _copy(source: Path, url: str) -> dict[str, int]:
-    from relay.storage import open_postgres
+    from relay.wiring.store import open_postgres
     from store.clock import Clock
     from store.copying import copy_store
 

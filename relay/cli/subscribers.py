@@ -10,7 +10,7 @@ from relay.cli.common import ConfigOption, fail, open_store, run, settings
 from relay.cli.explain import explain
 
 if TYPE_CHECKING:
-    from relay.config import Config
+    from relay.config.model import Config
 
 app = typer.Typer(help="Register, bar, list and refresh subscribers.", no_args_is_help=True)
 Numbers = Annotated[list[str], typer.Argument(help="International or national form.")]
@@ -81,7 +81,7 @@ def refresh(
     config: ConfigOption = None,
 ) -> None:
     """Make every agent ask the external directory again, from its next request on."""
-    from store.directory.refreshes import EVERYONE, announce
+    from store.subscribers.external.refreshes import EVERYONE, announce
 
     configured = settings(config)
     if not configured.subscribers.url:

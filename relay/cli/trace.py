@@ -45,7 +45,7 @@ def _reading(trace: Path, out: Path) -> Iterator[Iterator[dict[str, Any]]]:
     """The first record is read at once, so that a wrong file leaves the output as it was."""
     from itertools import chain, islice
 
-    from proxylets.tracing.files import read_records
+    from proxylets.trace.files import read_records
 
     with _clear_errors():
         _keep_inputs(out, [trace])
@@ -72,8 +72,8 @@ def coordinate(
     ] = None,
 ) -> None:
     """Merge traces by time. With --after, report what the cache between them saves."""
-    from proxylets.tracing.files import RecordWriter
-    from proxylets.units import LOOPBACK
+    from proxylets.settings.units import LOOPBACK
+    from proxylets.trace.files import RecordWriter
     from relay.lab.trace.coordinate import Ordering
     from relay.lab.trace.coordinate_hits import Pairing
     from relay.lab.trace.coordinate_sources import Sources

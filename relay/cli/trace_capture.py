@@ -15,7 +15,7 @@ from relay.cli.common import fail, need_lab
 from relay.cli.trace_options import KeyOption, PlainOption, anonymiser
 
 if TYPE_CHECKING:
-    from proxylets.tracing.files import RecordWriter
+    from proxylets.trace.files import RecordWriter
     from relay.lab.trace.chain import Chain
     from relay.lab.trace.ip import Networks
 
@@ -91,7 +91,7 @@ class _Run:
         self._frames = frames(stack.enter_context(self._source(interface, only)), self.losses)
 
     def writer(self, target: str) -> "RecordWriter":
-        from proxylets.tracing.files import RecordWriter
+        from proxylets.trace.files import RecordWriter
 
         if Path(target).is_file() and self._read and Path(target).samefile(self._source_path()):
             fail(f"{target} is the capture itself: give another --out")
@@ -102,7 +102,7 @@ class _Run:
         return self._writers[-1]
 
     def through(self, chain: "Chain", noun: str) -> None:
-        from relay.tuning import tune_process
+        from relay.workers.tuning import tune_process
 
         tune_process()
         self._chain, chain.swept = chain, self._flush

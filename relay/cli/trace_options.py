@@ -8,7 +8,7 @@ import typer
 from relay.cli.common import fail
 
 if TYPE_CHECKING:
-    from proxylets.tracing.anonymising import Anonymiser
+    from proxylets.trace.anonymising import Anonymiser
 
 KeyOption = Annotated[
     Path | None,
@@ -24,7 +24,7 @@ PlainOption = Annotated[
 
 
 def anonymiser(key: Path | None, plain: bool) -> "Anonymiser":
-    from proxylets.tracing.anonymising import Anonymiser
+    from proxylets.trace.anonymising import Anonymiser
 
     if plain and key:
         fail("give --key or --plain, not both")

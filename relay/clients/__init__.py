@@ -1,1 +1,4 @@
-"""The relay's callers: a handset (MM1) and a content provider (MM7)."""
+"""The relay's callers: a handset (MM1) and a content provider (MM7).
+
+It may import `mmscodecs` and the settings, and nothing of a running relay.
+"""

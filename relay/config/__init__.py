@@ -1,1 +1,4 @@
-"""Sections of the configuration that have a part of the relay to themselves."""
+"""The configuration: its model, the file that fills it, its redacted view, and reloading.
+
+It may import `proxylets`, whose `settings` hold the sections that proxylets read.
+"""

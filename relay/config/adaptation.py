@@ -4,9 +4,18 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.recognition import Override
-from proxylets.units import Count, Duration, Interval, LocalPath, Network, Section, Size, choice
+from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.handsets.recognition import Override
+from proxylets.settings.units import (
+    Count,
+    Duration,
+    Interval,
+    LocalPath,
+    Network,
+    Section,
+    Size,
+    choice,
+)
 
 _ContentClass = Annotated[str, choice(CONTENT_CLASSES)]
 _MediaType = Annotated[str, StringConstraints(to_lower=True, pattern=r"^[\w.+-]+/([\w.+-]+|\*)$")]

@@ -6,12 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator
 
-from proxylets.units import (
-    Interval,
-    Section,
-    Size,
-    choice,
-)
+from proxylets.settings.units import Interval, Section, Size, choice
 from store.cache.policies import DEFAULT_POLICY, POLICIES
 from store.cache.rules import Rules
 

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mmscodecs import text
-from proxylets.units import CONFIG_FOLDER, local_path, suggest
-from relay.config import Config
+from proxylets.settings.units import CONFIG_FOLDER, local_path, suggest
+from relay.config.model import Config
 
 Place = tuple[str | int, ...]
 _MOST_VALUES = 1_000_000

@@ -9,21 +9,15 @@ from pydantic.json_schema import SkipJsonSchema
 
 from proxylets import order
 from proxylets.registry import Entry, RequestChain, ResponseChain
-from proxylets.settings import Settings, check_distinct
-from proxylets.units import (
-    Address,
-    Count,
-    HostPort,
-    LocalPath,
-    Section,
-)
-from proxylets.vasp_settings import ListQuery
-from relay.sections.adaptation import AdaptationSettings, UaprofSettings
-from relay.sections.cache import CacheSettings
-from relay.sections.push import PushSettings
-from relay.sections.smtp import SmtpSettings
-from relay.sections.store import StoreSettings
-from relay.sections.subscribers import SubscriberSettings
+from proxylets.settings.root import Settings, check_distinct
+from proxylets.settings.units import Address, Count, HostPort, LocalPath, Section
+from proxylets.settings.vasps import ListQuery
+from relay.config.adaptation import AdaptationSettings, UaprofSettings
+from relay.config.cache import CacheSettings
+from relay.config.push import PushSettings
+from relay.config.smtp import SmtpSettings
+from relay.config.store import StoreSettings
+from relay.config.subscribers import SubscriberSettings
 
 
 class AdminSettings(Section):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, SecretStr, model_validator
 
-from proxylets.units import Address, Count, HttpUrl, Interval, Section
+from proxylets.settings.units import Address, Count, HttpUrl, Interval, Section
 
 Octet = Annotated[int, Field(ge=0, le=255)]
 LONGEST_PASSWORD = 64

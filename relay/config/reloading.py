@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from relay.config import Config
+from relay.config.model import Config
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,7 +1,7 @@
 """The `smtp` section."""
 
-from proxylets.mail_settings import MailSettings
 from proxylets.registry import Entry, RequestChain, ResponseChain
+from proxylets.settings.mail import MailSettings
 
 
 class SmtpSettings(MailSettings):

@@ -2,8 +2,8 @@
 
 from pydantic import SecretStr, field_validator
 
-from proxylets.units import Section
-from store.postgres_url import place_of
+from proxylets.settings.units import Section
+from store.database.postgres_url import place_of
 
 
 class StoreSettings(Section):

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from proxylets.units import Interval, Section, Size, local_path
-from store.postgres_url import place_of
+from proxylets.settings.units import Interval, Section, Size, local_path
+from store.database.postgres_url import place_of
 
 _SQLITE = "sqlite:///"
 _TABLE = "subscribers"

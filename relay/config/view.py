@@ -6,8 +6,8 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from proxylets.registry import Entry
-from proxylets.units import Address, Section
-from relay.config import Config
+from proxylets.settings.units import Address, Section
+from relay.config.model import Config
 
 HIDDEN = "**********"
 _LOGIN = re.compile(r"(?<=://)[^/]*@")

@@ -9,11 +9,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from proxylets.web_pages import PRIVATE
-from relay.console import api, caches, handset, openapi, pages, status
+from proxylets.web_view.pages import PRIVATE
+from relay.console import api, caches, openapi, pages, status
+from relay.console.handset import routes as handset
 from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token
 from relay.console.route import PREFIX, ApiError, Failure, Route, as_response
-from store.database import StoreError
+from store.database.interface import StoreError
 
 if TYPE_CHECKING:
     from relay.relay import Relay

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from relay.console import models
 from relay.console.route import Call
 from relay.console.status import by_label
-from relay.crew import Handler
+from relay.workers.ipc import Handler
 from store.cache.cache import Cache, part_key
 from store.cache.items import PARENT, Family
 from store.cache.tiered import TieredCache

@@ -4,16 +4,16 @@ import asyncio
 from dataclasses import replace
 from urllib.parse import urlencode
 
-from adaptation.recognition import Clues
+from adaptation.handsets.recognition import Clues
 from mmscodecs import text
 from mmscodecs.errors import excerpt
 from mmscodecs.message import Message
-from proxylets import web_files, web_slides
-from proxylets.exchange import ORIGINAL, Response
+from proxylets.engine.exchange import ORIGINAL, Response
+from proxylets.web_view import files, slides
 from relay.console import models
 from relay.console.messages import desk
 from relay.console.route import PREFIX, ApiError, Call
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 
 _MOST_TEXT = 16 * 1024
 _CONVERT_WITHIN = 45
@@ -62,17 +62,17 @@ async def copy_part(call: Call, asked: models.OfCopyPart) -> Response:
 def listing(message: Message, base: str, query: str = "") -> list[models.PartSummary]:
     found, room = [], 16 * _MOST_TEXT
     for number, part in enumerate(message.parts):
-        content_type = web_slides.real_type(part)
-        form = web_slides.form_of(message, part, content_type)
+        content_type = slides.real_type(part)
+        form = slides.form_of(message, part, content_type)
         words = part.data[: min(room, _MOST_TEXT)] if form == "text" else b""
         room -= len(words)
         summary = models.PartSummary(
             number=number,
-            name=web_files.file_name(part, content_type),
+            name=files.file_name(part, content_type),
             content_type=content_type,
             size=len(part.data),
             form=form,
-            inline=content_type in web_files.INLINE and form != "protected",
+            inline=content_type in files.INLINE and form != "protected",
             text=text.decode(words, part.charset) if form == "text" else None,
             url=None if form == "protected" else f"{base}{number}{query}",
         )
@@ -84,12 +84,12 @@ def served(call: Call, message: Message, number: int) -> Response:
     if number >= len(message.parts):
         raise ApiError(404, f"there is no part {number}")
     part = message.parts[number]
-    content_type = web_slides.real_type(part)
-    if web_slides.form_of(message, part, content_type) == "protected":
+    content_type = slides.real_type(part)
+    if slides.form_of(message, part, content_type) == "protected":
         raise ApiError(403, "a protected part is not handed out")
-    if content_type in web_files.INLINE:
-        return web_files.inline(replace(part, content_type=content_type), call.request.headers)
-    return web_files.attachment(part, content_type, call.request.headers)
+    if content_type in files.INLINE:
+        return files.inline(replace(part, content_type=content_type), call.request.headers)
+    return files.attachment(part, content_type, call.request.headers)
 
 
 async def _load(call: Call, message_id: str) -> Message:

@@ -4,13 +4,13 @@ import re
 
 from mmscodecs.addresses import is_number
 from mmscodecs.errors import excerpt
-from relay.config_view import shown
+from relay.config.view import shown
 from relay.console import models
 from relay.console.messages import desk
 from relay.console.route import ApiError, Call
-from store.database import DirectoryError
-from store.search import Search, SubscriberRow
-from store.subscribers import ACTIVE, BARRED, TO_RECEIVE
+from store.database.interface import DirectoryError
+from store.messages.search import Search, SubscriberRow
+from store.subscribers.built_in import ACTIVE, BARRED, TO_RECEIVE
 from store.terms import vasp_route
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from relay.console.route import ApiError, Asked, Call, Model
 
 if TYPE_CHECKING:
-    from relay.config import Config
+    from relay.config.model import Config
     from store.semantic.cache import SemanticCache
     from store.semantic.query import Source
 
@@ -40,8 +40,8 @@ async def explain(call: Call, asked: OfQuery) -> Explanation:
     """How one worker's cache of the external directory would answer. No row is fetched."""
     if (directory := call.relay.services.store.subscribers.external) is None:
         raise ApiError(409, "the relay runs with no subscribers.url")
-    from store.directory.layout import Mismatch
     from store.semantic.errors import SourceDown, SourceRefused
+    from store.subscribers.external.layout import Mismatch
 
     try:
         sql = await statement_of(call.relay.config, directory.lists.source, asked.query)
@@ -53,7 +53,7 @@ async def explain(call: Call, asked: OfQuery) -> Explanation:
 
 async def statement_of(config: "Config", source: "Source", query: str) -> str:
     """As a distribution list would be asked. The database names any mistake in it."""
-    from store.directory.layout import inspect
+    from store.subscribers.external.layout import inspect
 
     settings = config.subscribers
     columns = settings.columns.model_dump(exclude_none=True)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from aiohttp import web
 
+from relay.agents.sockets import StartError
 from relay.console.models import Done
 from relay.console.route import ApiError, Asked, Call
-from relay.sockets import StartError
 
 TOKEN_FILE = "admin-token"
 SESSION = 12 * 3600

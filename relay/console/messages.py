@@ -1,7 +1,7 @@
 """The routes for messages and their recipients."""
 
 from relay.console import models
-from relay.console.desk import Desk
+from relay.console.operations import Desk
 from relay.console.route import Call
 
 

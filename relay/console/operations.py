@@ -7,9 +7,10 @@ from typing import Any
 from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Problem, Refusal, excerpt
 from relay.console import models
-from store import content, resending, terms
-from store.database import Damaged
-from store.search import BY_ROLE, MessageRow, RecipientRow, Search
+from store import terms
+from store.database.interface import Damaged
+from store.messages import content, resending
+from store.messages.search import BY_ROLE, MessageRow, RecipientRow, Search
 from store.store import Store
 
 

@@ -15,8 +15,8 @@ from aiohttp import web
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.exchange import Response
-from store.database import StoreError
+from proxylets.engine.exchange import Response
+from store.database.interface import StoreError
 
 if TYPE_CHECKING:
     from relay.relay import Relay

@@ -5,14 +5,14 @@ import re
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from proxylets.metrics import Family
-from proxylets.units import Address
-from relay.config import Config
-from relay.config_file import ConfigError
-from relay.config_view import HIDDEN, shown
+from proxylets.services.metrics import Family
+from proxylets.settings.units import Address
+from relay.config.file import ConfigError
+from relay.config.model import Config
+from relay.config.view import HIDDEN, shown
 from relay.console import models
 from relay.console.route import ApiError, Call
-from relay.crew import Handler
+from relay.workers.ipc import Handler
 
 if TYPE_CHECKING:
     from relay.relay import Relay

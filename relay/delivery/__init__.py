@@ -1,1 +1,4 @@
-"""What leaves the relay: notifications, reports, and messages for VASPs."""
+"""What leaves the relay: notifications, reports, and messages for VASPs.
+
+It may import the configuration and the lower packages.
+"""

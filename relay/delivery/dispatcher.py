@@ -10,11 +10,11 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from proxylets.proxylet import Services
+from proxylets.engine.proxylet import Services
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable
 from store import terms
-from store.database import EVERY_QUEUE, StoreError
-from store.queues import Job
+from store.database.interface import EVERY_QUEUE, StoreError
+from store.messages.queues import Job
 
 log = logging.getLogger(__name__)
 _LONGEST_LINK_PAUSE = 30

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 
 from mmscodecs.mm1 import replies
-from relay.config import Config
+from relay.config.model import Config
 from relay.delivery.link import Link, TryLater, Undeliverable, headers_of
 from store import terms
 from store.clock import Clock
-from store.outbox import TEXT_MARK, Outbox
-from store.queues import Job
+from store.messages.outbox import TEXT_MARK, Outbox
+from store.messages.queues import Job
 
 
 class Gateway(ABC):

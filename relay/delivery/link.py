@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from functools import lru_cache
 
 from mmscodecs.message import Message
-from store import content
-from store.queues import Job
+from store.messages import content
+from store.messages.queues import Job
 
 
 class LinkDown(Exception):

@@ -1,15 +1,15 @@
 """The links that a configuration names."""
 
-from proxylets.proxylet import Services
-from relay.config import Config
+from proxylets.engine.proxylet import Services
+from relay.config.model import Config
 from relay.delivery.handsets import Gateway, HandsetLink, OutboxGateway
 from relay.delivery.link import Link
 from relay.delivery.mail import mail_links
-from relay.delivery.pace import Pace
-from relay.delivery.pap import Pap
 from relay.delivery.peers import peer_links
-from relay.delivery.sendsms import Sendsms
-from relay.delivery.smpp import Smpp
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.pap import Pap
+from relay.delivery.push.sendsms import Sendsms
+from relay.delivery.push.smpp import Smpp
 from relay.delivery.vasps import VaspLink
 from store.terms import HANDSET, MAIL
 

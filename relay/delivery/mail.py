@@ -3,13 +3,13 @@
 import asyncio
 
 from mmscodecs.mail import marks, writing
-from proxylets.mail_settings import MailSettings
-from proxylets.proxylet import Services
+from proxylets.engine.proxylet import Services
+from proxylets.settings.mail import MailSettings
 from relay.delivery.link import Link, Undeliverable, headers_of
 from relay.delivery.smtp import SmtpPeer
 from store import terms
-from store.messages import Messages
-from store.queues import Job
+from store.messages.messages import Messages
+from store.messages.queues import Job
 
 _WINDOW = 4
 

@@ -7,13 +7,13 @@ from hashlib import sha256
 from weakref import WeakValueDictionary
 
 from mmscodecs.mm4 import fields, writing
-from proxylets.peer_settings import Peer
-from proxylets.proxylet import Services
+from proxylets.engine.proxylet import Services
+from proxylets.settings.peers import Peer
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
 from relay.delivery.smtp import SmtpPeer
 from store import terms
-from store.peer_mails import Mail
-from store.queues import Job
+from store.messages.peer_mails import Mail
+from store.messages.queues import Job
 
 _WINDOW = 4
 

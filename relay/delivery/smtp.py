@@ -10,7 +10,7 @@ import aiosmtplib
 from aiosmtplib import SMTPException, SMTPResponseException
 
 from mmscodecs.text import one_line
-from proxylets.units import Address
+from proxylets.settings.units import Address
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
 
 _CLOSING = 421

@@ -5,12 +5,12 @@ import asyncio
 from mmscodecs.errors import Refusal
 from mmscodecs.message import Limits
 from mmscodecs.mm7 import envelope, writing
-from proxylets.vasp_settings import Vasp
+from proxylets.settings.vasps import Vasp
 from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
 from store import terms
-from store.messages import Messages
-from store.queues import Job
+from store.messages.messages import Messages
+from store.messages.queues import Job
 
 _WINDOW = 4
 _RELAY_ID = "mmsrelay"

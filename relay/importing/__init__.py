@@ -1,1 +1,4 @@
-"""Reading a list of subscribers as spreadsheets save it."""
+"""Reading a list of subscribers as spreadsheets save it.
+
+It may import `store` and `mmscodecs`.
+"""

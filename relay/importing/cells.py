@@ -7,7 +7,7 @@ from phonenumbers import PhoneNumberType
 
 from mmscodecs.addresses import Numbering, is_number
 from mmscodecs.errors import excerpt
-from store.subscribers import ACTIVE, BARRED
+from store.subscribers.built_in import ACTIVE, BARRED
 
 STATES = dict.fromkeys((ACTIVE, "enabled"), ACTIVE) | dict.fromkeys((BARRED, "blocked"), BARRED)
 MARKS = {"mms": True, "nomms": False}

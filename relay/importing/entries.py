@@ -6,7 +6,7 @@ from mmscodecs.addresses import Numbering
 from relay.importing.cells import MARKS, read_answer, read_number, read_state, word
 from relay.importing.layout import Layout, Role, find_layout, recognised
 from relay.importing.sheet import Line, read_lines
-from store.subscribers import ACTIVE, BARRED, Entry
+from store.subscribers.built_in import ACTIVE, BARRED, Entry
 
 Value = TypeVar("Value")
 

@@ -1,1 +1,4 @@
-"""Demonstrations and measurements. The service imports nothing from here."""
+"""Demonstrations and measurements. The service imports nothing from here.
+
+It may import anything. Only the command line imports it.
+"""

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from mmscodecs.message import PLAIN_TEXT, Part
-from relay.config import Config
+from relay.config.model import Config
 from relay.lab import samples
 from relay.lab.network import Network, network, number
 from relay.service import start

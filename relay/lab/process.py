@@ -8,7 +8,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
-from proxylets.units import Address
+from proxylets.settings.units import Address
 
 _START_WITHIN = 60
 _STOP_WITHIN = 30

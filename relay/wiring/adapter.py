@@ -5,13 +5,13 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 from adaptation.adapter import Adapter
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.local_profiles import LocalProfiles
-from adaptation.profiles import Profiles
-from adaptation.recognition import Recogniser
-from proxylets.links import BLANK_TOKEN
-from relay.config import Config
-from relay.sockets import StartError
+from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.handsets.local_profiles import LocalProfiles
+from adaptation.handsets.profiles import Profiles
+from adaptation.handsets.recognition import Recogniser
+from proxylets.common.links import BLANK_TOKEN
+from relay.agents.sockets import StartError
+from relay.config.model import Config
 from store.clock import Clock
 
 

@@ -4,19 +4,19 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from urllib.parse import urlsplit
 
-from proxylets.metrics import Metrics
-from relay.sections.cache import CacheSettings
+from proxylets.services.metrics import Metrics
+from relay.config.cache import CacheSettings
 from store.cache.cache import Cache
 from store.cache.collector import keep_collecting
-from store.cache.engine import Engine
 from store.cache.guard import Guard
+from store.cache.memory import Engine
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.cache.shared import SharedCache
 from store.cache.tasks import Tasks
 from store.cache.tiered import TieredCache
 from store.clock import Clock
-from store.database import StoreError
+from store.database.interface import StoreError
 
 
 @asynccontextmanager

@@ -4,12 +4,12 @@ import logging
 from contextlib import AsyncExitStack
 from hashlib import sha256
 
-from proxylets.proxylet import Services
-from proxylets.vasp_settings import ListQuery
-from relay.config import Config
-from relay.config_file import ConfigError
+from proxylets.engine.proxylet import Services
+from proxylets.settings.vasps import ListQuery
+from relay.config.file import ConfigError
+from relay.config.model import Config
 from store.cache.tiered import TieredCache
-from store.database import DirectoryError
+from store.database.interface import DirectoryError
 
 log = logging.getLogger(__name__)
 _LISTS_SHARE = 0.25
@@ -20,11 +20,11 @@ async def open_directory(stack: AsyncExitStack, config: Config, services: Servic
     if url is None:
         return
     # Imported here, so that a relay with no such directory does not load an SQL parser.
-    from store.directory.directory import Directory
-    from store.directory.screening import Screen
     from store.semantic.cache import Answer, SemanticCache
     from store.semantic.neighbour import SharedNeighbour
     from store.semantic.sources import SourceRefused, open_source
+    from store.subscribers.external.directory import Directory
+    from store.subscribers.external.screening import Screen
 
     store, metrics, cache = services.store, services.metrics, services.cache
     try:
@@ -72,7 +72,7 @@ async def check_directory(config: Config, services: Services) -> None:
         if queries:
             raise ConfigError(f"{min(queries)} is a query, and subscribers.url needs a restart")
         return
-    from store.directory.layout import Mismatch
+    from store.subscribers.external.layout import Mismatch
 
     try:
         await directory.check(queries)

@@ -5,14 +5,14 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from relay.config import Config
+from relay.config.model import Config
 from store.clock import Clock
-from store.database import StoreError
-from store.sqlite import Sqlite
+from store.database.interface import StoreError
+from store.database.sqlite import Sqlite
 from store.store import Store
 
 if TYPE_CHECKING:
-    from store.postgres import Postgres
+    from store.database.postgres import Postgres
 
 
 def sqlite_file(config: Config) -> Path:
@@ -21,7 +21,7 @@ def sqlite_file(config: Config) -> Path:
 
 async def open_postgres(url: str) -> "Postgres":
     try:
-        from store.postgres import Postgres
+        from store.database.postgres import Postgres
     except ModuleNotFoundError as error:
         advice = "pip install 'mmsrelay[postgres]'"
         raise StoreError(f"a PostgreSQL store needs {error.name}: {advice}") from None

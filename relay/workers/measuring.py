@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from proxylets.metrics import Metrics, Snapshot
-from proxylets.proxylet import Services
-from relay.crew import Crew
-from store.database import StoreError
+from proxylets.engine.proxylet import Services
+from proxylets.services.metrics import Metrics, Snapshot
+from relay.workers.ipc import Crew
+from store.database.interface import StoreError
 
 
 class Meter:

@@ -11,10 +11,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from proxylets.events import EventLog
-from relay.config import Config
-from relay.crew import Crew
-from relay.sockets import StartError, listen, listen_together
+from proxylets.services.events import EventLog
+from relay.agents.sockets import StartError, listen, listen_together
+from relay.config.model import Config
+from relay.workers.ipc import Crew
 
 _LONGEST_PAUSE = 10
 _STEADY_AFTER = 30
@@ -68,7 +68,15 @@ class Supervisor:
         sockets: list[socket.socket] = [self._main[index], *self._shared]
         descriptors = [each.fileno() for each in sockets]
         self._workers[index] = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "relay.worker", self._path, self._folder, str(index)),
+            *(
+                sys.executable,
+                "-P",
+                "-m",
+                "relay.workers.worker",
+                self._path,
+                self._folder,
+                str(index),
+            ),
             str(self._config.workers),
             *map(str, descriptors),
             stdin=asyncio.subprocess.PIPE,

@@ -4,11 +4,11 @@ import socket
 import sys
 from pathlib import Path
 
-from relay import config_file
-from relay.crew import Crew
+from relay.agents.sockets import StartError
+from relay.config import file as config_file
 from relay.service import Place, serve_until_stopped
-from relay.sockets import StartError
-from relay.tuning import run
+from relay.workers.ipc import Crew
+from relay.workers.tuning import run
 
 if __name__ == "__main__":
     path, folder = map(Path, sys.argv[1:3])

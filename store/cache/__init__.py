@@ -1,1 +1,4 @@
-"""The cache of encoded messages. It holds nothing that the store cannot rebuild."""
+"""The cache of encoded messages. It holds nothing that the store cannot rebuild.
+
+It may import `store.messages` and `mmscodecs`.
+"""

@@ -11,13 +11,13 @@ from typing import NamedTuple, cast
 from weakref import WeakValueDictionary
 
 from mmscodecs.message import Message
-from store.cache.engine import Engine
-from store.cache.flights import Flights
 from store.cache.forecast import Forecast, Need
 from store.cache.items import PARENT, Family
+from store.cache.memory import Engine
 from store.cache.rules import Facts, Rules
+from store.cache.single_flight import Flights
 from store.clock import Clock
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 from store.terms import WAITING
 
 _PART_OVERHEAD = 400

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from store.cache.engine import Engine
+from store.cache.memory import Engine
 from store.clock import Clock
 
 _SLICE = 256

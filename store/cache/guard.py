@@ -13,7 +13,7 @@ from store.cache.shared import CacheDown, Lifetime, SharedCache
 from store.cache.tasks import Tasks
 from store.cache.values import seal, unseal
 from store.clock import Clock
-from store.database import Damaged
+from store.database.interface import Damaged
 
 log = logging.getLogger(__name__)
 _T = TypeVar("_T")

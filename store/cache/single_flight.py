@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 
 
 class Flight(NamedTuple):

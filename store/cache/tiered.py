@@ -11,15 +11,15 @@ from time import monotonic
 
 from mmscodecs.message import Message
 from store.cache.cache import LOAD_SECONDS_PER_BYTE, Cache, Copy, family_key, key_of, part_key
-from store.cache.engine import Engine
 from store.cache.guard import Guard
 from store.cache.items import PARENT
 from store.cache.lease import Lease
+from store.cache.memory import Engine
 from store.cache.rules import Rules
 from store.cache.shared import Lifetime
 from store.cache.values import pack_parent, unpack_parent
 from store.clock import Clock
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 
 _FIRST_POLL, _SLOWEST_POLL = 0.005, 0.05
 _LONGEST_WAIT = 30.0

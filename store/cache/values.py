@@ -6,8 +6,8 @@ The checksum covers the family and the name, so a value under the wrong key is a
 import zlib
 
 from mmscodecs.message import Message
-from store.content import pack_headers, pack_parts, unpack
-from store.database import Damaged
+from store.database.interface import Damaged
+from store.messages.content import pack_headers, pack_parts, unpack
 
 _FORMAT = b"\x01"
 _FRONT = 5

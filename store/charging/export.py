@@ -12,11 +12,11 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from store.charging import Charge
+from store.charging.export_folder import Folder
+from store.charging.export_formats import Format
+from store.charging.records import Charge
 from store.clock import Clock
-from store.database import Database, Row, Transaction
-from store.export_folder import Folder
-from store.export_formats import Format
+from store.database.interface import Database, Row, Transaction
 
 KEEP_EXPORTED = 30 * 86_400
 _FILE_RECORDS = 10_000

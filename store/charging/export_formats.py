@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from store.charging import Charge
+from store.charging.records import Charge
 
 _NAMES = (
     "O1S O4FRq O4FRs O4D O1D O4R O1R OMD R4F R1NRq R1NRs R1Rt R1A R4DRq R4DRs R1RR R4RRq R4RRs RMD"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from store.database import Transaction
+from store.database.interface import Transaction
 from store.terms import DELIVERY_REPORT, READ_REPORT, RECALL, SEND, Interface
 
 SUBMITTED = {

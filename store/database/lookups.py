@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 
-from store.database import Row
+from store.database.interface import Row
 
 _Asks = list[tuple[str, "asyncio.Future[Row | None]"]]
 

@@ -10,11 +10,11 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from store.database import Database, Groups, Row, StoreError, Transaction
-from store.lookups import Lookups
-from store.postgres_sessions import ANSWER_WITHIN, Pool, Server, Session
-from store.postgres_watch import Watch, lock_of, notices
-from store.text import all_storable, storable
+from store.database.interface import Database, Groups, Row, StoreError, Transaction
+from store.database.lookups import Lookups
+from store.database.postgres_sessions import ANSWER_WITHIN, Pool, Server, Session
+from store.database.postgres_watch import Watch, lock_of, notices
+from store.database.text import all_storable, storable
 
 _ROWS_AT_ONCE = 1000
 _LONGEST_STATEMENT = 60

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import asyncpg
 from asyncpg.connect_utils import SessionAttribute
 
-from store.database import Conflict, Result, StoreError
-from store.postgres_url import place_of
+from store.database.interface import Conflict, Result, StoreError
+from store.database.postgres_url import place_of
 
 if TYPE_CHECKING:
     Connection = asyncpg.Connection[asyncpg.Record]

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from urllib.parse import quote, unquote
 
-from store.database import EVERY_QUEUE, StoreError
-from store.postgres_sessions import ANSWER_WITHIN, FAULTS, SILENCE, Pool, Server
+from store.database.interface import EVERY_QUEUE, StoreError
+from store.database.postgres_sessions import ANSWER_WITHIN, FAULTS, SILENCE, Pool, Server
 
 log = logging.getLogger(__name__)
 _CHANNEL = "mmsrelay_due"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from store.database import Database, StoreError, Transaction
+from store.database.interface import Database, StoreError, Transaction
 
 
 def _script(version: Path) -> str:

@@ -17,8 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from store.database import Database, Result, Row, StoreError, Transaction
-from store.text import all_storable, storable
+from store.database.interface import Database, Result, Row, StoreError, Transaction
+from store.database.text import all_storable, storable
 
 _MANY_ROWS = 1024
 _LOCK_WAIT_MS = 20_000

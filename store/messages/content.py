@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from mmscodecs.message import Message, Part
-from store.database import Damaged
+from store.database.interface import Damaged
 
 _FORMAT = b"\x01"
 _DEFAULTS = {field.name: field.default for field in fields(Message) if field.name != "parts"}

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from store import terms
 from store.clock import Clock
-from store.database import Database, Transaction
-from store.ledger import KEEP, Ledger
+from store.database.interface import Database, Transaction
+from store.messages.ledger import KEEP, Ledger
 from store.terms import HANDSET, Timing
 
 _ACKNOWLEDGEMENT_LINGER = 0.01

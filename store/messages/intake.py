@@ -10,12 +10,14 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm1.replies import retrieval_size
-from store import charging, content, terms
-from store.charging import Charge
-from store.database import Row, Transaction
-from store.deliveries import Deliveries, Event
-from store.identifiers import new_tokens
-from store.ledger import ADD_JOB, Ledger
+from store import terms
+from store.charging import records as charging
+from store.charging.records import Charge
+from store.database.interface import Row, Transaction
+from store.messages import content
+from store.messages.deliveries import Deliveries, Event
+from store.messages.identifiers import new_tokens
+from store.messages.ledger import ADD_JOB, Ledger
 from store.terms import HANDSET, SEND, Interface
 
 

@@ -11,9 +11,10 @@ from functools import cache
 from itertools import compress
 from operator import attrgetter, ne
 
-from store import charging, terms
-from store.charging import Charge
-from store.database import Row, Transaction
+from store import terms
+from store.charging import records as charging
+from store.charging.records import Charge
+from store.database.interface import Row, Transaction
 from store.terms import DELIVERY_REPORT, HANDSET, READ_REPORT, RECALL, SEND, WAITING, Timing
 
 

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import Message, Part
 from mmscodecs.mm1.replies import retrieval_size
-from store import charging, content, intake, terms
-from store.charging import Charge
+from store import terms
+from store.charging import records as charging
+from store.charging.records import Charge
 from store.clock import Clock
-from store.database import Database, Row, Transaction
-from store.deliveries import Deliveries
-from store.intake import Submission
-from store.ledger import ADD_JOB
-from store.recent import Recent
+from store.database.interface import Database, Row, Transaction
+from store.messages import content, intake
+from store.messages.deliveries import Deliveries
+from store.messages.intake import Submission
+from store.messages.ledger import ADD_JOB
+from store.messages.recent import Recent
 from store.terms import HANDSET, RECALL, SEND
 
 LARGE = 512 * 1024

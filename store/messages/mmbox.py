@@ -14,14 +14,16 @@ from mmscodecs.message import Message
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm1.replies import retrieval_size
 from mmscodecs.operations import Filing, MmboxFull, Usage
-from store import charging, content, terms
-from store.charging import Charge
+from store import terms
+from store.charging import records as charging
+from store.charging.records import Charge
 from store.clock import Clock
-from store.database import Row, Transaction
-from store.deliveries import Event
-from store.identifiers import new_message_id, new_tokens
-from store.ledger import Ledger
-from store.messages import LARGE
+from store.database.interface import Row, Transaction
+from store.messages import content
+from store.messages.deliveries import Event
+from store.messages.identifiers import new_message_id, new_tokens
+from store.messages.ledger import Ledger
+from store.messages.messages import LARGE
 from store.store import Store
 from store.terms import HANDSET, Interface
 

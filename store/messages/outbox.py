@@ -1,7 +1,7 @@
 """Pushes that are kept instead of sent, for a trial with no SMS gateway."""
 
 from store.clock import Clock
-from store.database import Database, Row, Transaction
+from store.database.interface import Database, Row, Transaction
 
 TEXT_MARK = b"text:"
 """Comes before the UTF-8 of a text SMS. No PDU starts so."""

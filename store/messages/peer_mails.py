@@ -11,9 +11,9 @@ from typing import Any
 
 from store import terms
 from store.clock import Clock
-from store.database import Database, Transaction
-from store.deliveries import Deliveries
-from store.ledger import DROP_JOB, MOVE_JOB, Ledger
+from store.database.interface import Database, Transaction
+from store.messages.deliveries import Deliveries
+from store.messages.ledger import DROP_JOB, MOVE_JOB, Ledger
 from store.terms import RESEND, RESPONSE, SEND
 
 _FIRST_WAIT = 120

@@ -5,11 +5,11 @@ from functools import partial
 
 from store import terms
 from store.clock import Clock
-from store.database import Database, Transaction
-from store.deliveries import Deliveries, Event
-from store.intake import Submission
-from store.ledger import Ledger
-from store.peer_mails import Mail, PeerMails
+from store.database.interface import Database, Transaction
+from store.messages.deliveries import Deliveries, Event
+from store.messages.intake import Submission
+from store.messages.ledger import Ledger
+from store.messages.peer_mails import Mail, PeerMails
 from store.terms import PENDING, SEND
 
 _MOST_IN_A_MAIL = 100

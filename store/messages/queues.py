@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from store import terms
 from store.clock import Clock
-from store.database import Database, Row, StoreError, Transaction
-from store.deliveries import Deliveries, Event
-from store.ledger import Entry, Ledger
-from store.peer_mails import PeerMails
+from store.database.interface import Database, Row, StoreError, Transaction
+from store.messages.deliveries import Deliveries, Event
+from store.messages.ledger import Entry, Ledger
+from store.messages.peer_mails import PeerMails
 
 _CLAIM_LINGER = 0.01
 

@@ -1,8 +1,8 @@
 """Sending a message again, at an operator's word. The ledger charges only the first time."""
 
 from store import terms
-from store.database import Transaction
-from store.deliveries import Deliveries
+from store.database.interface import Transaction
+from store.messages.deliveries import Deliveries
 from store.terms import SEND
 
 # A job with no failure that is still pending is on its way, or is held for its delivery time.

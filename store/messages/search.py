@@ -3,7 +3,7 @@
 import asyncio
 from typing import NamedTuple
 
-from store.database import Database, Row
+from store.database.interface import Database, Row
 
 _LAST = "\U0010ffff"
 

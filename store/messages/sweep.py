@@ -4,13 +4,15 @@ import logging
 from functools import partial
 
 from mmscodecs.message import Message
-from store import charging, content, terms
-from store.charging import Charge
+from store import terms
+from store.charging import records as charging
+from store.charging.records import Charge
 from store.clock import Clock
-from store.database import Database, Row, StoreError, Transaction
-from store.deliveries import Deliveries, Event
-from store.ledger import Ledger
-from store.messages import WAITING_TOKENS
+from store.database.interface import Database, Row, StoreError, Transaction
+from store.messages import content
+from store.messages.deliveries import Deliveries, Event
+from store.messages.ledger import Ledger
+from store.messages.messages import WAITING_TOKENS
 from store.terms import Timing
 
 log = logging.getLogger(__name__)

@@ -1,1 +1,4 @@
-"""A semantic cache of SQL queries. It knows nothing of MMS."""
+"""A semantic cache of SQL queries. It knows nothing of MMS.
+
+It knows nothing of MMS, and may import `store.cache` and `store.database`.
+"""

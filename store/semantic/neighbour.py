@@ -10,7 +10,7 @@ from functools import partial
 from store.cache.guard import Guard
 from store.cache.items import PARENT
 from store.cache.shared import Lifetime
-from store.database import Damaged
+from store.database.interface import Damaged
 from store.semantic.cache import Fetched
 from store.semantic.query import Query
 from store.semantic.rendering import render

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import asyncpg
 
-from store.postgres_sessions import FAULTS, Connection, Server
+from store.database.postgres_sessions import FAULTS, Connection, Server
 from store.semantic.errors import SourceDown, SourceRefused
 from store.semantic.query import Kind, Row, Table
 

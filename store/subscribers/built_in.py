@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from store.database import Database, Row, Transaction
-from store.directory.records import Record
+from store.database.interface import Database, Row, Transaction
+from store.subscribers.external.records import Record
 
 if TYPE_CHECKING:
-    from store.directory.directory import Directory
+    from store.subscribers.external.directory import Directory
 
 ACTIVE, BARRED = "active", "barred"
 TO_RECEIVE = ("active", "mms_capable")

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
-from store.database import Database, Row, Transaction
-from store.subscribers import Subscribers
+from store.database.interface import Database, Row, Transaction
+from store.subscribers.built_in import Subscribers
 from store.terms import HANDSET, WAITING
 
 _LINGER = 0.05

@@ -8,7 +8,7 @@ from io import BytesIO
 import pillow_heif
 from PIL import Image
 
-from adaptation.capabilities import CONTENT_CLASSES
+from adaptation.handsets.capabilities import CONTENT_CLASSES
 from mmscodecs.message import SMIL, Message, Part, text_part
 from mmscodecs.mm1.replies import retrieval_size
 from tests.peers import DATA, PHOTO

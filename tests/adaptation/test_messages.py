@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 from lxml import etree
 
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.image_headers import Size
+from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.handsets.uaprof import parse
+from adaptation.images.headers import Size
 from adaptation.media_types import GIF, JPEG, PNG
 from adaptation.steps import ConvertImage, Plan
-from adaptation.uaprof import parse
 from mmscodecs import text
 from mmscodecs.message import SMIL, Limits, Part, text_part
 from mmscodecs.mm1 import pdu

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from relay.lab.backends import missing
+from relay.lab.bench.backends import missing
 
 parser = argparse.ArgumentParser("python -m tests.campaign")
 parser.add_argument("--kills", type=int, default=200)

@@ -55,7 +55,7 @@ class Killer:
             await asyncio.to_thread(self._cluster.kill_database)
         else:
             await self._kill_child(
-                "relay.worker" if kind == "worker" else "adaptation.worker", draw
+                "relay.workers.worker" if kind == "worker" else "adaptation.images.worker", draw
             )
 
     async def _kill_child(self, module, draw):
@@ -65,6 +65,8 @@ class Killer:
                 found = [each for agent in self._agents for each in agent.descendants(module)]
                 with suppress(psutil.NoSuchProcess):
                     # Workers that are all killed as they load would leave nobody to serve.
-                    if found := [p for p in found if module != "relay.worker" or _serves(p)]:
+                    if found := [
+                        p for p in found if module != "relay.workers.worker" or _serves(p)
+                    ]:
                         return draw.choice(found).kill()
                 await asyncio.sleep(0.2)

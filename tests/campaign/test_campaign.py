@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from adaptation import pool
-from relay.lab.backends import missing
+from adaptation.images import pool
+from relay.lab.bench.backends import missing
 from relay.lab.network import network
 from tests.campaign.checker import check
 from tests.campaign.clients import Clients

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from proxylets.metrics import Metrics
-from relay.config_file import load
+from proxylets.services.metrics import Metrics
+from relay.config.file import load
 from tests.peers import ROOT, program
 
 DEPLOY = ROOT / "deploy"

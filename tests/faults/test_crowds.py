@@ -9,8 +9,9 @@ import pytest
 from yarl import URL
 
 from mmscodecs.message import Part
-from relay import agent, tuning
+from relay.agents import http as agent
 from relay.clients.handset import HandsetError
+from relay.workers import tuning
 from tests.faults.child import OK, child, needs_linux
 from tests.running import ALICE, BOB, CAROL, HELLO, running, until
 

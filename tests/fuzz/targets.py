@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 
-from adaptation import uaprof as profiles
-from adaptation.capabilities import CONTENT_CLASSES
+from adaptation.handsets import uaprof as profiles
+from adaptation.handsets.capabilities import CONTENT_CLASSES
 from mmscodecs import wsp_multipart, wsp_types
 from mmscodecs.errors import Refusal
 from mmscodecs.mail import reading as mail_reading
@@ -23,8 +23,8 @@ from mmscodecs.mm7 import envelope, writing
 from mmscodecs.mm7 import requests as mm7_requests
 from mmscodecs.operations import Accepted
 from mmscodecs.wsp import Reader
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.files import parse_line
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.files import parse_line
 from relay.lab.trace import report_figures
 from relay.lab.trace.capture import CaptureError, frames
 from relay.lab.trace.collect import collector

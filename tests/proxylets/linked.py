@@ -3,7 +3,7 @@
 import subprocess
 
 from mmscodecs.message import SMIL, Part
-from store.identifiers import token_in
+from store.messages.identifiers import token_in
 from tests.peers import program
 from tests.proxylets.posting import notified
 from tests.running import HELLO

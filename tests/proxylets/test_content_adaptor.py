@@ -6,11 +6,11 @@ import subprocess
 import pytest
 
 from mmscodecs.message import Part, text_part
-from proxylets.links import BLANK_TOKEN
+from proxylets.common.links import BLANK_TOKEN
 from relay.clients.handset import HandsetError
 from tests.peers import program
-from tests.proxylets.test_caching import MODELS, counts
-from tests.proxylets.test_precache import introduce
+from tests.proxylets.cache.test_caching import MODELS, counts
+from tests.proxylets.cache.test_precache import introduce
 from tests.running import ALICE, BOB, CAROL, running, until
 
 

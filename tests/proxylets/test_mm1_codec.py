@@ -4,7 +4,7 @@ import random
 from mmscodecs import wsp
 from mmscodecs.message import Part
 from mmscodecs.mm1 import pdu
-from store.database import StoreError
+from store.database.interface import StoreError
 from tests.peers import DATA, needs_data
 from tests.proxylets.posting import OK, is_empty, post, pushes, send_req
 from tests.running import ALICE, BOB, HELLO, running
@@ -124,7 +124,7 @@ async def test_a_failing_store_gives_a_temporary_error(relay, monkeypatch):
         raise StoreError("the disk is full")
 
     with monkeypatch.context() as patch:
-        patch.setattr("store.charging.write", full)  # the last step of the transaction
+        patch.setattr("store.charging.records.write", full)  # the last step of the transaction
         assert (await post(relay, send_req()))["response-status"] == 0xC0
         assert (await post(relay, send_req(version=0x90)))["response-status"] == 0x86
     assert "the disk is full" in relay.log()

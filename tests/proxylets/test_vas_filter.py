@@ -7,7 +7,7 @@ import pytest
 from mmscodecs.message import text_part
 from relay.clients.handset import HandsetError
 from relay.lab.network import mm7_request
-from tests.proxylets.test_mm7_codec import NEWS, WEATHER, code, field, post, submit
+from tests.proxylets.mm7_codec.test_mm7_codec import NEWS, WEATHER, code, field, post, submit
 from tests.running import ALICE, BOB, CAROL, DAVE, HELLO, running
 
 NEW = (text_part("new"),)

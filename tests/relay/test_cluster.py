@@ -12,7 +12,7 @@ import pytest
 
 from mmscodecs.message import text_part
 from relay.clients.handset import HandsetError
-from relay.lab.load import drive
+from relay.lab.bench.load import drive
 from relay.lab.network import free_address, network, number, recipients
 from relay.lab.process import relay_process
 from relay.lab.samples import made_up_models, picture_message

@@ -19,7 +19,7 @@ from aiosmtpd.smtp import SMTP
 from mmscodecs.errors import Refusal
 from mmscodecs.mail import reading
 from mmscodecs.message import Limits, Part, text_part
-from proxylets.units import Address
+from proxylets.settings.units import Address
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
 from relay.delivery.smtp import SmtpPeer
 from relay.lab.network import free_address

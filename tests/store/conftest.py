@@ -5,8 +5,8 @@ from functools import partial
 import pytest
 
 from store.clock import VirtualClock
-from store.postgres import Postgres
-from store.sqlite import Sqlite
+from store.database.postgres import Postgres
+from store.database.sqlite import Sqlite
 from store.store import Store
 from store.terms import Timing
 

@@ -1,8 +1,8 @@
 """Putting messages in a store, and looking at its tables."""
 
 from mmscodecs.message import Message
-from store.identifiers import new_message_id
-from store.intake import Recipient, Submission
+from store.messages.identifiers import new_message_id
+from store.messages.intake import Recipient, Submission
 from store.terms import HANDSET, Interface
 from tests.running import ALICE, BOB, HELLO
 

@@ -1,1 +1,4 @@
-"""MM3: messages as e-mail, and e-mail as messages."""
+"""MM3: messages as e-mail, and e-mail as messages.
+
+It may import only the rest of `mmscodecs`.
+"""

@@ -7,10 +7,10 @@ from typing import Literal
 from mmscodecs.message import UNKNOWN_TYPE, Message, Part
 from mmscodecs.mm1 import pdu
 from relay.console import contents
-from relay.console.handset_phone import Phone, PhoneError
+from relay.console.handset.phone import Phone, PhoneError
 from relay.console.models import PartSummary
 from relay.console.route import Model
-from store.outbox import TEXT_MARK, Outbox
+from store.messages.outbox import TEXT_MARK, Outbox
 
 _MOST_AT_ONCE = 5
 _PUSHES = {

@@ -14,7 +14,7 @@ from mmscodecs.mm1 import pdu
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm1.replies import OK
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets.exchange import BodyError, Exchange
+from proxylets.engine.exchange import BodyError, Exchange
 
 if TYPE_CHECKING:
     from relay.relay import Relay

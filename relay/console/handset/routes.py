@@ -13,12 +13,12 @@ from adaptation.media_types import JPEG
 from mmscodecs.addresses import is_number
 from mmscodecs.errors import excerpt
 from mmscodecs.message import PLAIN_TEXT, UNKNOWN_TYPE, Part, text_part
-from proxylets.exchange import Response
+from proxylets.engine.exchange import Response
 from relay.clients import compose
-from relay.console import handset_inbox
-from relay.console.handset_inbox import Arrival
-from relay.console.handset_models import MODELS, trial_numbers
-from relay.console.handset_phone import Phone, PhoneError
+from relay.console.handset import inbox as handset_inbox
+from relay.console.handset.inbox import Arrival
+from relay.console.handset.models import MODELS, trial_numbers
+from relay.console.handset.phone import Phone, PhoneError
 from relay.console.route import ApiError, Asked, Call, Model, Route
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from lxml import etree
 from yarl import URL
 
 from mmscodecs.text import one_line
+from relay.config.push import PushSettings
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
-from relay.delivery.pace import Pace
-from relay.delivery.sms import sms_of
-from relay.sections.push import PushSettings
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.sms import sms_of
 
 _DOCTYPE = (
     '<!DOCTYPE pap PUBLIC "-//WAPFORUM//DTD PAP 1.0//EN" "http://www.wapforum.org/DTD/pap_1.0.dtd">'

@@ -2,12 +2,12 @@
 
 from mmscodecs.sms import GSM, UCS2, split_text
 from mmscodecs.wappush import Sms
+from relay.config.push import PushSettings
 from relay.delivery.handsets import Gateway
 from relay.delivery.http import HttpPeer
 from relay.delivery.link import LinkDown, TryLater
-from relay.delivery.pace import Pace
-from relay.delivery.sms import sms_of
-from relay.sections.push import PushSettings
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.sms import sms_of
 
 _TEXT_CODINGS = {GSM: {"coding": "0"}, UCS2: {"coding": "2", "charset": "UTF-16BE"}}
 

@@ -9,13 +9,13 @@ from smpplib import consts
 
 from mmscodecs.sms import split_text
 from mmscodecs.wappush import Sms
-from proxylets.units import Address
+from proxylets.settings.units import Address
+from relay.config.push import PushSettings
 from relay.delivery.handsets import Gateway
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
-from relay.delivery.pace import Pace
-from relay.delivery.smpp_session import Session, describe
-from relay.delivery.sms import sms_of
-from relay.sections.push import PushSettings
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.smpp_session import Session, describe
+from relay.delivery.push.sms import sms_of
 from store.clock import Clock
 
 _UDH_PRESENT = 0x40

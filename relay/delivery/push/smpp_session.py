@@ -11,8 +11,8 @@ from typing import cast
 from smpplib import command_codes, consts, smpp
 from smpplib.command import Param
 
+from relay.config.push import LONGEST_PASSWORD
 from relay.delivery.link import LinkDown
-from relay.sections.push import LONGEST_PASSWORD
 from store.clock import Clock
 
 _HEADER = struct.Struct("!4I")  # length, command, status, sequence

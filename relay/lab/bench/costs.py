@@ -12,12 +12,13 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from relay.config import ContextSettings
-from relay.lab import backends, samples
-from relay.lab.load import CLIENTS, cpu_cost, drive
+from relay.config.model import ContextSettings
+from relay.lab import samples
+from relay.lab.bench import backends
+from relay.lab.bench.load import CLIENTS, cpu_cost, drive
+from relay.lab.bench.workloads import Workloads, get
 from relay.lab.network import free_address, network
 from relay.lab.process import relay_process, server_process
-from relay.lab.workloads import Workloads, get
 
 _BARE_GETS = 6000
 _SIDE_BY_SIDE = 1000
@@ -41,7 +42,10 @@ class Bench:
 
     async def bare_get(self) -> float:
         address = free_address()
-        command, log = [sys.executable, "-m", "relay.lab.bare", address], self.folder / "bare.log"
+        command, log = (
+            [sys.executable, "-m", "relay.lab.bench.bare", address],
+            self.folder / "bare.log",
+        )
         async with network() as net, server_process(command, address, log) as bare:
             work = drive(lambda _: get(net, f"http://{address}/"), range(_BARE_GETS))
             return await cpu_cost(bare.pid, work) / _BARE_GETS

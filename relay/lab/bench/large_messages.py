@@ -11,9 +11,9 @@ import aiosmtplib
 from aiosmtpd.smtp import SMTP
 
 from mmscodecs.message import Part
-from proxylets.units import Address
-from relay.lab.bench import Bench
-from relay.lab.load import cpu_cost
+from proxylets.settings.units import Address
+from relay.lab.bench.costs import Bench
+from relay.lab.bench.load import cpu_cost
 from relay.lab.network import Network, free_address, number
 
 _ALICE, _BOB, _ABROAD = number(1), number(2), "+447700900001"

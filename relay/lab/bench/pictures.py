@@ -17,12 +17,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
-from adaptation.colours import in_srgb, opaque
-from adaptation.image_headers import Size
-from adaptation.image_steps import image_step
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.images.colours import in_srgb, opaque
+from adaptation.images.headers import Size
+from adaptation.images.pool import MediaError, Pool
+from adaptation.images.steps import image_step
 from adaptation.media_types import JPEG
-from adaptation.pool import MediaError, Pool
 from adaptation.steps import ConvertImage
 from adaptation.survey import Facts, examine
 from mmscodecs.message import Part

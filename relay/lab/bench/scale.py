@@ -17,15 +17,16 @@ from PIL import Image
 from rich.console import Console
 
 from mmscodecs.message import Part, text_part
-from relay.lab import large_messages, samples
-from relay.lab.bench import Bench
-from relay.lab.load import cpu_cost, drive
+from relay.lab import samples
+from relay.lab.bench import large_messages
+from relay.lab.bench.costs import Bench
+from relay.lab.bench.load import cpu_cost, drive
+from relay.lab.bench.workloads import Workloads, get
 from relay.lab.network import Network, free_address, network, number
 from relay.lab.process import relay_process, server_process
 from relay.lab.simulation import live
 from relay.lab.simulation.population import Population
 from relay.lab.simulation.workload import Workload
-from relay.lab.workloads import Workloads, get
 
 _SETUP = "sqlite+memory"
 _ELSEWHERE = 7_000_000

@@ -1,7 +1,7 @@
 """The design's three workloads, against a relay in another process."""
 
 from relay.lab import samples
-from relay.lab.load import cpu_cost, drive
+from relay.lab.bench.load import cpu_cost, drive
 from relay.lab.network import Network, number
 
 _RECIPIENTS = 1000

@@ -9,11 +9,11 @@ from mmscodecs.message import Message
 from relay.lab.replay.history import Conversion, Fetch, History, Sent, Withdrawn, media_of
 from store import terms
 from store.cache.cache import Cache, Copy
-from store.cache.engine import Engine
+from store.cache.memory import Engine
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.clock import VirtualClock
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 
 _COLLECT_EVERY = 60
 _NOBODY = Delivery(*[None] * len(Delivery._fields))  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from PIL import Image
 
-from adaptation.capabilities import Capabilities
+from adaptation.handsets.capabilities import Capabilities
 from adaptation.media_types import GIF, JPEG, PNG
 from adaptation.steps import Excuse
 from mmscodecs.errors import Refusal

@@ -3,7 +3,7 @@
 import random
 from typing import NamedTuple
 
-from adaptation.image_headers import Size
+from adaptation.images.headers import Size
 from adaptation.media_types import CLIP_EXTENSIONS, EXTENSIONS
 from mmscodecs.message import Part, text_part
 from relay.clients.compose import slides

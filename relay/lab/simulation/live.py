@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from rich.console import Console
 from rich.progress import Progress
 
-from relay.config import ContextSettings
-from relay.lab.load import cpu_cost, drive, resident_bytes
+from relay.config.model import ContextSettings
+from relay.lab.bench.load import cpu_cost, drive, resident_bytes
 from relay.lab.network import network
 from relay.lab.process import relay_process
 from relay.lab.simulation.library import LIBRARY, Content

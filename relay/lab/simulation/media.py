@@ -8,10 +8,10 @@ from pathlib import Path
 from PIL import Image
 
 from adaptation.clips.ffmpeg import find
-from adaptation.pool import MediaError
+from adaptation.images.pool import MediaError
 from mmscodecs.message import Part
 from relay.lab import samples
-from relay.lab.load import drive
+from relay.lab.bench.load import drive
 from relay.lab.simulation.library import Content, parts_of
 from relay.lab.simulation.traffic import Sending
 from relay.lab.simulation.workload import SimulationError

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from adaptation.assembly import assemble
-from adaptation.capabilities import Capabilities
 from adaptation.clips.probing import Clip
+from adaptation.handsets.capabilities import Capabilities
 from adaptation.planning import make_plan
 from adaptation.steps import Conversion, Plan, pieces
 from adaptation.survey import Facts, Kind, Survey, examine

@@ -4,11 +4,11 @@ import random
 from collections.abc import Mapping
 from math import log
 
-from adaptation import uaprof
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from relay.config.adaptation import UaprofSettings
 from relay.lab import samples
 from relay.lab.simulation.workload import Workload
-from relay.sections.adaptation import UaprofSettings
 
 _OLD = ("image/jpeg", "image/gif", "audio/amr")
 _FEATURE = (*samples.USUAL_TYPES, "audio/mpeg")

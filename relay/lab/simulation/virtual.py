@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.records import request_record
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.records import request_record
 from relay.lab.simulation.outcomes import Outcome, Outcomes
 from relay.lab.simulation.population import Population
 from relay.lab.simulation.traffic import Event, events

@@ -1,1 +1,4 @@
-"""Passive traces: frames -> IP -> TCP -> HTTP messages -> pairs -> records."""
+"""Passive traces: frames -> IP -> TCP -> HTTP messages -> pairs -> records.
+
+It may import anything. Only the lab and the command line import it.
+"""

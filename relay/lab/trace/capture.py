@@ -12,7 +12,7 @@ from typing import IO
 import dpkt
 from dpkt import pcap, pcapng
 
-from proxylets.tracing.files import END_OF_TIME
+from proxylets.trace.files import END_OF_TIME
 
 Frame = tuple[float, int, bytes]
 """Time, link type and bytes."""

@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 from dpkt.ip import IP_PROTO_ICMP, IP_PROTO_ICMP6
 
 from mmscodecs.addresses import Numbering
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.records import Record, Seen, exchange_record
-from proxylets.tracing.seen import Identity
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.records import Record, Seen, exchange_record
+from proxylets.trace.seen import Identity
 from relay.lab.trace.capture import Losses
 from relay.lab.trace.chain import Chain
 from relay.lab.trace.ip import Networks, Receiver, written

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterable, Iterator
 
-from proxylets.tracing.records import Record
+from proxylets.trace.records import Record
 
 Sided = tuple[Record, bool]
 """A record, and whether it is from after the cache."""

@@ -4,7 +4,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from proxylets.tracing.records import Record
+from proxylets.trace.records import Record
 from relay.lab.trace.coordinate import MOST_HELD, Sided, weight
 
 _SKEW = 1.0

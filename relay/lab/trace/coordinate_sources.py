@@ -12,9 +12,9 @@ from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Network
 from typing import IO
 
-from proxylets.tracing.files import LONGEST_LINE, Records, parse_line
-from proxylets.tracing.records import Record
-from proxylets.units import Address, within
+from proxylets.settings.units import Address, within
+from proxylets.trace.files import LONGEST_LINE, Records, parse_line
+from proxylets.trace.records import Record
 
 QUIET_AFTER = 5.0
 RESTART_AFTER = 0.5

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from string import punctuation
 from urllib.parse import quote
 
-from proxylets.tracing.records import Record
+from proxylets.trace.records import Record
 
 _SAFE = punctuation.replace('"', "").replace("\\", "")
 

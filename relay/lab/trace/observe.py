@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.records import request_record
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.records import request_record
 from relay.lab.trace.capture import Losses
 from relay.lab.trace.chain import Chain
 from relay.lab.trace.collect import Write

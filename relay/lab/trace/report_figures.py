@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from proxylets.tracing.records import Record
+from proxylets.trace.records import Record
 
 _SUBMITS = ("m-send-req", "m-forward-req", "SubmitReq")
 _MOST_MODELS = 15

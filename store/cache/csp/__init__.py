@@ -1,1 +1,4 @@
-"""CSP, the protocol of the stand-alone cache server."""
+"""CSP, the protocol of the stand-alone cache server.
+
+It may import the rest of `store.cache`.
+"""

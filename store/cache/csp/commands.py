@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import cast
 
 from store.cache.csp.wire import LONGEST, LONGEST_NAME, Command, Malformed, Status, Value
-from store.cache.engine import Engine
 from store.cache.items import PARENT, Family
+from store.cache.memory import Engine
 
 Answer = tuple[Status, *tuple[Value, ...]]
 _OK, _NOT_FOUND = (Status.OK,), (Status.NOT_FOUND,)

@@ -11,7 +11,7 @@ from store.cache.collector import keep_collecting
 from store.cache.csp import wire
 from store.cache.csp.commands import Commands
 from store.cache.csp.wire import Command, Malformed, Status
-from store.cache.engine import Engine
+from store.cache.memory import Engine
 from store.clock import Clock
 
 IDLE_SECONDS = 120.0

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from store.database import Database, DirectoryError
-from store.directory import refreshes
-from store.directory.layout import Layout, Mismatch, inspect
-from store.directory.records import Record, record_of
-from store.directory.spelling import Normalise
+from store.database.interface import Database, DirectoryError
 from store.semantic.cache import Answer, Neighbour, SemanticCache
 from store.semantic.query import Query, Row
 from store.semantic.sources import SourceDown, SourceRefused
 from store.semantic.values import Values
+from store.subscribers.external import refreshes
+from store.subscribers.external.layout import Layout, Mismatch, inspect
+from store.subscribers.external.records import Record, record_of
+from store.subscribers.external.spelling import Normalise
 
 _BATCH = 1000
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from store.database import DirectoryError
-from store.directory.spelling import Normalise, Spelling
+from store.database.interface import DirectoryError
 from store.semantic.query import Kind, Source, Table, View, column_of, quoted
+from store.subscribers.external.spelling import Normalise, Spelling
 
 _SAMPLE = 200
 _WHOLE_STATEMENT = re.compile(r"(\s|--.*\n)*(select|with)\b", re.IGNORECASE)

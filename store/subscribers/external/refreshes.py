@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from store.database import Database, Row, Transaction
+from store.database.interface import Database, Row, Transaction
 
 EVERYONE = ""
 _KEPT = 1000

@@ -6,10 +6,10 @@ from contextlib import suppress
 from time import monotonic
 
 from store import terms
-from store.database import StoreError
-from store.directory.directory import Directory
-from store.queues import Job
-from store.subscribers import TO_RECEIVE, Subscribers
+from store.database.interface import StoreError
+from store.messages.queues import Job
+from store.subscribers.built_in import TO_RECEIVE, Subscribers
+from store.subscribers.external.directory import Directory
 
 log = logging.getLogger(__name__)
 _SLOW = 1.0

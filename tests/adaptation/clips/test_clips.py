@@ -12,9 +12,9 @@ from adaptation import jobs
 from adaptation.adapter import Adapter
 from adaptation.assembly import largest_size
 from adaptation.clips import confine, ffmpeg
+from adaptation.handsets.uaprof import parse
+from adaptation.images.pool import MediaError
 from adaptation.media_types import GIF, JPEG, MP4, THREE_GP
-from adaptation.pool import MediaError
-from adaptation.uaprof import parse
 from mmscodecs.mm1.replies import retrieval_size
 from tests.adaptation.samples import (
     DEFAULT,

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import pytest
 from aiohttp import web
 
-from adaptation import profiles as module
-from adaptation.fetching import is_allowed
-from adaptation.profile_files import Entry, ProfileFiles
-from adaptation.profiles import LIFETIME, RETRY_AFTER, Profiles
-from adaptation.uaprof import parse
+from adaptation.handsets import profiles as module
+from adaptation.handsets.fetching import is_allowed
+from adaptation.handsets.profile_files import Entry, ProfileFiles
+from adaptation.handsets.profiles import LIFETIME, RETRY_AFTER, Profiles
+from adaptation.handsets.uaprof import parse
 from tests.adaptation.samples import DEFAULT, PROFILE, phone
 
 PARSED = parse(PROFILE, DEFAULT)

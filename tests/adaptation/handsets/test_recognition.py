@@ -4,11 +4,11 @@ from hashlib import md5
 import pytest
 from multidict import CIMultiDict
 
-from adaptation import uaprof
-from adaptation.capabilities import CONTENT_CLASSES
-from adaptation.recognition import Clues
+from adaptation.handsets import uaprof
+from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.handsets.recognition import Clues
 from relay.lab.samples import picture_message, profile
-from tests.proxylets.test_caching import picture_size
+from tests.proxylets.cache.test_caching import picture_size
 from tests.running import ALICE, BOB, running
 
 DEFAULT = CONTENT_CLASSES["content-rich"]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from multidict import CIMultiDict
 
-from adaptation.capabilities import CONTENT_CLASSES, Capabilities
-from adaptation.uaprof import parse, profile_url
+from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.uaprof import parse, profile_url
 from mmscodecs.mm1 import fields
 from tests.adaptation.samples import DEFAULT, PROFILE, models, phone
 from tests.peers import needs_data

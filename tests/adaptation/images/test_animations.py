@@ -3,8 +3,8 @@ from io import BytesIO
 import pytest
 from PIL import Image, ImageSequence
 
-from adaptation import animations, images
-from adaptation.image_headers import Size, is_animated
+from adaptation.images import animations, converting
+from adaptation.images.headers import Size, is_animated
 from adaptation.media_types import GIF, JPEG
 from tests.adaptation.samples import adapt_part, attachment, encoded, noise, opened, phone
 from tests.peers import PHOTO
@@ -71,13 +71,13 @@ async def test_a_damaged_animation_becomes_its_first_frame(adapter):
 @pytest.mark.parametrize(("bound", "value"), [("MOST_FRAMES", 5), ("MOST_DECODED_PIXELS", 150_000)])
 def test_too_much_to_decode_becomes_a_still(monkeypatch, bound, value):
     monkeypatch.setattr(animations, bound, value)
-    data = images.convert(pan().data, GIF, GIF, Size(80, 60), 100_000)
+    data = converting.convert(pan().data, GIF, GIF, Size(80, 60), 100_000)
     assert Image.open(BytesIO(data)).n_frames == 1
 
 
 def test_frames_are_thinned_to_bound_memory(monkeypatch):
     monkeypatch.setattr(animations, "_MOST_KEPT_PIXELS", 80 * 60 * 7)
-    kept = delays(attachment(images.convert(pan().data, GIF, GIF, Size(80, 60), 100_000)))
+    kept = delays(attachment(converting.convert(pan().data, GIF, GIF, Size(80, 60), 100_000)))
     assert (len(kept), sum(kept)) == (6, sum(DELAYS))
 
 

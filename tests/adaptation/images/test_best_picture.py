@@ -7,10 +7,10 @@ from subprocess import PIPE
 import pytest
 from PIL import Image, ImageChops, ImageCms, ImageStat
 
-from adaptation import images, jpeg_fitting
-from adaptation.image_headers import Size
+from adaptation.handsets.uaprof import parse
+from adaptation.images import converting, jpeg_fitting
+from adaptation.images.headers import Size
 from adaptation.media_types import EXTENSIONS, GIF, HEIC, JPEG, PNG, WEBP
-from adaptation.uaprof import parse
 from mmscodecs.mm1.replies import retrieval_size
 from tests.adaptation.samples import (
     DEFAULT,
@@ -64,7 +64,7 @@ def magick(data, *arguments):
 
 
 def converted(data, source=JPEG, target=PNG):
-    return Image.open(BytesIO(images.convert(data, source, target, Size(160, 120), 100_000)))
+    return Image.open(BytesIO(converting.convert(data, source, target, Size(160, 120), 100_000)))
 
 
 @needs_data
@@ -105,7 +105,9 @@ async def test_a_small_gif_phone_gets_its_whole_screen(adapter):
 @pytest.mark.parametrize("budget", [3000, 30_000])
 def test_a_tight_budget_is_used(target, budget):
     assert (
-        0.82 * budget < len(images.convert(PHOTO, JPEG, target, Size(640, 480), budget)) <= budget
+        0.82 * budget
+        < len(converting.convert(PHOTO, JPEG, target, Size(640, 480), budget))
+        <= budget
     )
 
 
@@ -187,4 +189,4 @@ def test_no_metadata_survives_even_unscaled(source, file_format, target):
     extras = {"exif": exif.tobytes(), "xmp": b"<x>Secret</x>", "comment": "Secret"}
     data = encoded(photo(160, 120), file_format, **extras)
     assert b"Secret place" in data
-    assert b"Secret" not in images.convert(data, source, target, Size(160, 120), 100_000)
+    assert b"Secret" not in converting.convert(data, source, target, Size(160, 120), 100_000)

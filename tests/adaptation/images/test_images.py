@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
-from adaptation import images, wbmp
-from adaptation.image_headers import ORIENTATION_TAG, Size, claimed_size, upright_size
+from adaptation.images import converting, wbmp
+from adaptation.images.headers import ORIENTATION_TAG, Size, claimed_size, upright_size
 from adaptation.media_types import BMP, EXTENSIONS, GIF, HEIC, JPEG, PNG, TIFF, WBMP, WEBP
 from mmscodecs.errors import Problem, Refusal
 from tests.adaptation.samples import adapt_part, attachment, encoded, noise, opened, phone
@@ -74,7 +74,7 @@ async def test_rotation_is_applied_and_metadata_removed(adapter, content_type):
 )
 def test_colours_come_out_right(mode, colour, file_format, options, expected):
     data = encoded(Image.new(mode, (32, 32), colour), file_format, **options)
-    result = images.convert(data, f"image/{file_format.lower()}", JPEG, Size(16, 16), 4096)
+    result = converting.convert(data, f"image/{file_format.lower()}", JPEG, Size(16, 16), 4096)
     pixel = opened(attachment(result)).convert("RGB").getpixel((8, 8))
     assert pixel == pytest.approx(expected, abs=4)
 
@@ -82,7 +82,7 @@ def test_colours_come_out_right(mode, colour, file_format, options, expected):
 @pytest.mark.parametrize("target", EXTENSIONS)
 def test_noise_fits_the_smallest_budget(target):
     data = encoded(noise(128, 96), "PNG")
-    assert 0 < len(images.convert(data, PNG, target, Size(128, 96), 1024)) <= 1024
+    assert 0 < len(converting.convert(data, PNG, target, Size(128, 96), 1024)) <= 1024
 
 
 async def test_a_drawing_stays_lossless_and_a_photograph_does_not(adapter):

@@ -5,8 +5,8 @@ import sys
 import psutil
 import pytest
 
-from adaptation import frames, pool
 from adaptation.adapter import Adapter
+from adaptation.images import frames, pool
 from mmscodecs.message import SMIL, Part, text_part
 from tests.adaptation.samples import adapt, attachment, message_of, opened, phone, slide_show
 from tests.peers import PHOTO
@@ -16,8 +16,8 @@ SMALL = phone(sides=(160, 120))
 FAULTY_WORKER = """
 import os, signal, sys
 from adaptation import images, worker
-convert = images.convert
-images.convert = lambda data, *rest: {fault} if data.endswith(b"FAULT") else convert(data, *rest)
+convert = converting.convert
+converting.convert = lambda data, *rest: {fault} if data.endswith(b"FAULT") else convert(data, *rest)
 worker.serve(int(sys.argv[1]), float(sys.argv[2]))
 """
 

@@ -1,8 +1,8 @@
 import pytest
 
 from mmscodecs.addresses import Numbering
-from proxylets.address_list import AddressList, check_entry
 from proxylets.api import Problem
+from proxylets.blocklist.address_list import AddressList, check_entry
 from proxylets.testing import Harness
 from tests.running import ALICE, BOB, CAROL
 

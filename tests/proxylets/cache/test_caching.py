@@ -9,7 +9,7 @@ from PIL import Image
 
 from mmscodecs.mm1.pdu import decode
 from relay.clients.handset import HandsetError
-from relay.lab.load import drive
+from relay.lab.bench.load import drive
 from relay.lab.network import number, recipients
 from relay.lab.samples import picture_message, profile
 from tests.peers import DATA, PHOTO, needs_data

@@ -1,5 +1,5 @@
 from relay.lab.samples import picture_message
-from tests.proxylets.test_caching import EVERYONE, broadcast, counts, picture_size, words
+from tests.proxylets.cache.test_caching import EVERYONE, broadcast, counts, picture_size, words
 from tests.running import ALICE, BOB, CAROL, DAVE, running
 
 RULES = {"rules": ["PRECACHE: FROM = MM7 & RCPTS_COUNT >= 4"]}

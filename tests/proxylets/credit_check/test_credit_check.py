@@ -6,7 +6,7 @@ import pytest
 from aiohttp import encode_basic_auth, web
 
 from mmscodecs.message import text_part
-from relay.config_file import ConfigError, load
+from relay.config.file import ConfigError, load
 from relay.lab.network import recipients
 from tests.proxylets.posting import OK, is_empty, notified, post, send_req
 from tests.running import ALICE, BOB, CAROL, HELLO, running

@@ -4,11 +4,11 @@ from types import SimpleNamespace
 import pytest
 
 from proxylets import registry
-from proxylets.chain import Chains, Context
-from proxylets.events import EventLog
-from proxylets.exchange import Exchange, Response
-from proxylets.metrics import Metrics
-from proxylets.proxylet import FINISH, PROCEED, RESPOND, Proxylet
+from proxylets.engine.chain import Chains, Context
+from proxylets.engine.exchange import Exchange, Response
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
 from relay.clients.handset import HandsetError
 from relay.lab.network import recipients
 from tests.running import ALICE, BOB, HELLO, running

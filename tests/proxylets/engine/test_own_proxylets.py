@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 
 from mmscodecs.mm1 import pdu
-from proxylets import api, hooks
+from proxylets import api
+from proxylets.engine import hooks
 from proxylets.testing import Harness
-from relay.config_file import ConfigError, load
+from relay.config.file import ConfigError, load
 from relay.lab.network import recipients
 from tests.running import ALICE, BOB, CAROL, HELLO, running
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 VIRUS = (api.text_part("x" * 100 + "EVIL-BYTES"),)
 SCAN = {"signature_scan.py:SignatureScan": {"signature": "EVIL-BYTES"}}
 EXAMPLES = [

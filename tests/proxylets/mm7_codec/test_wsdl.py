@@ -8,7 +8,7 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm7 import writing
 from mmscodecs.mm7.envelope import Heading
 from mmscodecs.operations import Accepted
-from proxylets.wsdl import describe
+from proxylets.mm7_codec.wsdl import describe
 from tests.peers import DATA, needs_data
 
 ADDRESS = "http://127.0.0.1:8080/mm7"

@@ -10,7 +10,7 @@ from mmscodecs.wsp_types import MMS_MESSAGE
 from relay.clients.handset import HandsetError
 from relay.lab.network import network
 from store.clock import VirtualClock
-from store.database import StoreError
+from store.database.interface import StoreError
 from tests import tshark
 from tests.proxylets.posting import OK, is_empty, notified, post, pushes
 from tests.running import ALICE, BOB, CAROL, HELLO, relay_in, running
@@ -196,7 +196,7 @@ async def test_nothing_is_kept_without_its_charge(relay, monkeypatch):
     async def full(*_):
         raise StoreError("the disk is full")
 
-    monkeypatch.setattr("store.charging.write", full)
+    monkeypatch.setattr("store.charging.records.write", full)
     assert (await upload(relay, "a"))["store-status"] == 0xC0
     assert await is_empty(relay)
 

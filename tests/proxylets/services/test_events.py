@@ -4,7 +4,7 @@ import json
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from proxylets.events import EventLog
+from proxylets.services.events import EventLog
 
 
 @given(st.text())

@@ -1,8 +1,8 @@
 import pytest
 from aiohttp import web
 
-from proxylets.routing import Router
-from proxylets.settings import Settings
+from proxylets.services.routing import Router
+from proxylets.settings.root import Settings
 from store.clock import VirtualClock
 from tests.running import ALICE, BOB, HELLO, running
 

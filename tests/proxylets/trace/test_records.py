@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.files import RecordWriter, parse_line, read_records
-from proxylets.tracing.records import Seen, exchange_record, request_record
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.files import RecordWriter, parse_line, read_records
+from proxylets.trace.records import Seen, exchange_record, request_record
 
 HIDE = Anonymiser(b"a key for these tests")
 USUAL = {"started": 1.0, "client": "10.1.2.3", "server": "10.9.9.9", "method": "GET", "url": "/a"}

@@ -3,9 +3,9 @@ import threading
 import pytest
 
 from mmscodecs.message import Part
-from proxylets.tracing import spool
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.files import read_records
+from proxylets.trace import writer as spool
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.files import read_records
 from relay.clients.handset import HandsetError
 from tests.running import ALICE, BOB, CAROL, HELLO, running, until
 

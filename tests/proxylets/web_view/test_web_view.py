@@ -6,8 +6,8 @@ from lxml import html
 from PIL import Image
 
 from mmscodecs.message import SMIL, Message, text_part
-from proxylets import web_slides
-from proxylets.web_files import file_name
+from proxylets.web_view import slides
+from proxylets.web_view.files import file_name
 from relay.lab.network import recipients
 from tests.adaptation.samples import encoded, noise
 from tests.peers import PHOTO
@@ -133,7 +133,7 @@ async def test_pictures_that_browsers_cannot_show_are_converted(relay):
 
 
 def layout(*parts, **headers):
-    return web_slides.slides(Message(parts, **headers), list(map(web_slides.real_type, parts)))
+    return slides.slides(Message(parts, **headers), list(map(slides.real_type, parts)))
 
 
 def test_slides_follow_the_smil_and_no_part_is_lost():

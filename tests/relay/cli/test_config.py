@@ -6,14 +6,14 @@ import yaml
 from typer.testing import CliRunner
 
 from relay.cli import app
-from relay.config_file import load
+from relay.config.file import load
 from tests.peers import ROOT
-from tests.proxylets.test_mm7_codec import NEWS, code, submit
+from tests.proxylets.mm7_codec.test_mm7_codec import NEWS, code, submit
 from tests.running import running
 
 EXAMPLES = [
     *ROOT.glob("configs/*.yaml"),
-    ROOT / "relay/starter.yaml",
+    ROOT / "relay/config/starter.yaml",
     *ROOT.parent.glob("shared/relay.yaml"),
 ]
 SECRETS = """

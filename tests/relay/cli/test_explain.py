@@ -5,7 +5,7 @@ import yaml
 from typer.testing import CliRunner
 
 from relay.cli import app
-from tests.relay.test_directory import crm
+from tests.relay.wiring.test_directory import crm
 from tests.running import ALICE, BOB, running
 
 ROWS = [(ALICE, 1, "north"), (BOB, 1, "south")]

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from relay.cli import app
 from store.clock import VirtualClock
-from store.postgres import Postgres
-from store.sqlite import Sqlite
+from store.database.postgres import Postgres
+from store.database.sqlite import Sqlite
 from store.store import Store
 from store.terms import Timing
 from tests.running import BOB, CAROL

@@ -10,7 +10,7 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Limits, Part, text_part
 from mmscodecs.mm7 import envelope, requests, writing
 from mmscodecs.operations import Accepted, Cancel, When
-from proxylets.wsdl import describe
+from proxylets.mm7_codec.wsdl import describe
 from relay.clients.vasp import Vasp, VaspError
 from tests.peers import DATA, free_port, needs_data
 

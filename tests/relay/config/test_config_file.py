@@ -1,6 +1,6 @@
 import pytest
 
-from relay.config_file import ConfigError, load
+from relay.config.file import ConfigError, load
 from tests.peers import DATA, needs_data
 
 VASP = "vasps:\n  - id: a\n    "

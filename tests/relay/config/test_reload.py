@@ -5,8 +5,8 @@ from itertools import count, takewhile
 
 import pytest
 
-from relay.config_file import ConfigError
-from relay.lab.load import drive
+from relay.config.file import ConfigError
+from relay.lab.bench.load import drive
 from relay.lab.network import network, number, recipients
 from relay.lab.process import relay_process
 from tests.running import ALICE, BOB, HELLO, until

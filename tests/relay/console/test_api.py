@@ -16,7 +16,7 @@ from mmscodecs.message import Part
 from relay.cli import app
 from relay.console.login import SESSION, TOKEN_FILE, obtain_token
 from relay.lab.samples import picture_message, profile
-from store.database import StoreError
+from store.database.interface import StoreError
 from tests.csp_server import csp_server
 from tests.peers import PHOTO
 from tests.redis_server import redis_server

@@ -6,7 +6,7 @@ from base64 import b64decode, b64encode
 import pytest
 
 from mmscodecs.addresses import Numbering
-from relay.console.handset_models import trial_numbers
+from relay.console.handset.models import trial_numbers
 from relay.console.login import TOKEN_FILE
 from tests.peers import program
 from tests.running import ALICE, BOB, running, until

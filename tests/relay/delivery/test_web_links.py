@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from typer.testing import CliRunner
 
 from mmscodecs.sms import GSM, UCS2, split_text
-from proxylets.web_settings import WebSettings
+from proxylets.settings.web import WebSettings
 from relay.cli import app
 from tests.kannel import kannel
 from tests.running import ALICE, BOB, HELLO, PATIENCE, running

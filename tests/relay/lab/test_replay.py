@@ -8,7 +8,7 @@ import yaml
 from typer.testing import CliRunner
 
 from relay.cli import app
-from relay.config import Config
+from relay.config.model import Config
 from relay.lab.replay import history, study
 from relay.lab.replay.bound import Use, most_saved
 from relay.lab.replay.runs import Run, Setup

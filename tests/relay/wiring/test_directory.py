@@ -8,16 +8,16 @@ import asyncpg
 import pytest
 from typer.testing import CliRunner
 
+from relay.agents.sockets import StartError
 from relay.cli import app
 from relay.clients.handset import HandsetError
-from relay.config_file import ConfigError
+from relay.config.file import ConfigError
 from relay.lab.network import free_address, network, number
-from relay.sockets import StartError
 from store.clock import Clock
-from store.directory.refreshes import announce
-from store.handsets import Model
+from store.subscribers.external.refreshes import announce
+from store.subscribers.handsets import Model
 from tests.csp_server import csp_server
-from tests.proxylets.test_mm7_codec import NEWS, code, submit
+from tests.proxylets.mm7_codec.test_mm7_codec import NEWS, code, submit
 from tests.running import ALICE, BOB, CAROL, DAVE, HELLO, Faulty, relay_in, running, until
 
 COLUMNS = {"number": "msisdn", "active": "enabled"}

@@ -6,14 +6,14 @@ from contextlib import AsyncExitStack
 import pytest
 
 from mmscodecs.message import Message, Part, text_part
-from proxylets.metrics import Metrics
-from relay.caching import open_cache, shared_cache
-from relay.sections.cache import CacheSettings
+from proxylets.services.metrics import Metrics
+from relay.config.cache import CacheSettings
+from relay.wiring.cache import open_cache, shared_cache
 from store.cache import lease
 from store.cache.cache import Copy
 from store.cache.shared import Lifetime
 from store.clock import VirtualClock
-from store.deliveries import Delivery
+from store.messages.deliveries import Delivery
 from tests.csp_server import csp_server
 from tests.redis_server import redis_cluster, redis_server
 from tests.running import until

@@ -1,11 +1,11 @@
 import pytest
 
-from store.cache.engine import Engine
 from store.cache.forecast import Forecast, Need
 from store.cache.items import PARENT
+from store.cache.memory import Engine
 from store.cache.policies import POLICIES
-from tests.proxylets.test_caching import broadcast
-from tests.proxylets.test_precache import introduce
+from tests.proxylets.cache.test_caching import broadcast
+from tests.proxylets.cache.test_precache import introduce
 from tests.running import ALICE, BOB, CAROL, DAVE
 
 

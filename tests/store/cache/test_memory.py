@@ -4,8 +4,8 @@ import tracemalloc
 import pytest
 
 from store.cache.collector import keep_collecting
-from store.cache.engine import Engine
 from store.cache.items import PARENT, Family
+from store.cache.memory import Engine
 from store.cache.policies.audience import Audience, audience_score
 from store.clock import VirtualClock
 from tests.running import until

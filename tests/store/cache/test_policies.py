@@ -3,8 +3,8 @@ import tracemalloc
 
 import pytest
 
-from store.cache.engine import ITEM_OVERHEAD, Engine
 from store.cache.items import PARENT
+from store.cache.memory import ITEM_OVERHEAD, Engine
 from store.cache.policies import POLICIES
 
 PAGE = 100_000

@@ -10,17 +10,17 @@ import pytest
 from pydantic import ValidationError
 from redis.asyncio import Redis
 
-from proxylets.metrics import Metrics
-from relay.caching import open_cache, shared_cache
+from proxylets.services.metrics import Metrics
+from relay.config.cache import CacheSettings
 from relay.lab.samples import picture_message
-from relay.sections.cache import CacheSettings
+from relay.wiring.cache import open_cache, shared_cache
 from store.cache import guard
 from store.cache.shared import Lifetime
 from store.cache.values import pack_parent, seal, unpack_parent, unseal
 from store.clock import VirtualClock
-from store.database import Damaged, StoreError
+from store.database.interface import Damaged, StoreError
 from tests.peers import free_port
-from tests.proxylets.test_caching import broadcast, counts, picture_size, words
+from tests.proxylets.cache.test_caching import broadcast, counts, picture_size, words
 from tests.redis_server import redis_server
 from tests.running import ALICE, BOB, CAROL, DAVE, running, until
 from tests.store.cache.test_contract import MESSAGE

@@ -8,12 +8,13 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from store import charging, export
-from store.charging import Charge
-from store.database import StoreError
-from store.export import KEEP_EXPORTED, Exporter
-from store.export_formats import FORMATS, RECORD_TYPES
-from store.postgres import Postgres
+from store.charging import export
+from store.charging import records as charging
+from store.charging.export import KEEP_EXPORTED, Exporter
+from store.charging.export_formats import FORMATS, RECORD_TYPES
+from store.charging.records import Charge
+from store.database.interface import StoreError
+from store.database.postgres import Postgres
 from tests.running import ALICE, BOB
 from tests.store.filling import column
 

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
-from store import schema
-from store.database import Damaged, StoreError
+from store.database import schema
+from store.database.interface import Damaged, StoreError
 from tests.store.filling import column
 
 TABLE = "CREATE TABLE numbers (n INTEGER PRIMARY KEY)"

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from relay.lab.network import network
-from store import schema
 from store.clock import VirtualClock
-from store.sqlite import Sqlite
+from store.database import schema
+from store.database.sqlite import Sqlite
 from tests.running import ALICE, BOB, CAROL, DAVE, relay_in
 
 VERSIONS = range(1, len(schema.MIGRATIONS) + 1)

@@ -5,12 +5,12 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from relay.config_file import ConfigError, load
+from relay.agents.sockets import StartError
+from relay.config.file import ConfigError, load
 from relay.lab.network import number
-from relay.sockets import StartError
-from store import postgres_watch, schema
-from store.database import EVERY_QUEUE, StoreError
-from store.postgres import Postgres
+from store.database import postgres_watch, schema
+from store.database.interface import EVERY_QUEUE, StoreError
+from store.database.postgres import Postgres
 from store.store import Store
 from tests.peers import free_port
 from tests.proxylets.posting import OK, post, send_req
@@ -109,7 +109,7 @@ async def test_a_plan_for_empty_tables_does_not_outlive_them(postgres, clock, ti
         await store.database.read("VACUUM ANALYZE")
         await store.deliveries.find("unknown")
         await submit(store, clock, [number(n) for n in range(2000)])
-        monkeypatch.setattr("store.postgres_sessions._PLAN_LIFE", 0)
+        monkeypatch.setattr("store.database.postgres_sessions._PLAN_LIFE", 0)
         prepared = "SELECT name FROM pg_prepared_statements WHERE statement LIKE $1"
         ((name,),) = await store.database.read(prepared, "%FROM deliveries%")
         plan = await column(store.database, f"EXPLAIN EXECUTE {name}('{{unknown}}')")
@@ -170,7 +170,7 @@ async def test_a_wrong_address_or_login_is_one_line_at_start(postgres, tmp_path)
 
 
 async def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    for name in [name for name in sys.modules if name.startswith("store.postgres")]:
+    for name in [name for name in sys.modules if name.startswith("store.database.postgres")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "asyncpg", None)
     line = await refusal(tmp_path, f"postgresql://127.0.0.1:{free_port()}/mms")

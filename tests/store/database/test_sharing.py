@@ -9,10 +9,10 @@ import pytest
 
 from mmscodecs.errors import Refusal
 from relay.lab.network import number
-from store import schema
-from store.database import StoreError
-from store.handsets import Model
+from store.database import schema
+from store.database.interface import StoreError
 from store.store import Store
+from store.subscribers.handsets import Model
 from store.terms import DELIVERY_REPORT, HANDSET, RETRIEVED
 from tests.running import BOB, HELLO, PATIENCE
 from tests.store.filling import LIFE, claim, column, submit
@@ -73,7 +73,7 @@ async def test_two_sweeps_expire_each_message_once(store, other, clock):
 
 
 async def test_a_recipient_is_claimed_or_cancelled_and_never_both(store, other, clock, monkeypatch):
-    monkeypatch.setattr("store.queues._CLAIM_LINGER", 0)
+    monkeypatch.setattr("store.messages.queues._CLAIM_LINGER", 0)
 
     async def cancel(message, pause):
         await asyncio.sleep(pause)

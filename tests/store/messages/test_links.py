@@ -1,7 +1,7 @@
 import pytest
 
 from store import terms
-from store.identifiers import new_tokens, token_in
+from store.messages.identifiers import new_tokens, token_in
 from store.store import Store
 from tests.store.filling import LIFE, claim, column, submit
 

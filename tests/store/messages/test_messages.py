@@ -1,8 +1,8 @@
 import pytest
 
 from mmscodecs.message import Part
-from store.database import Damaged
-from store.messages import LARGE
+from store.database.interface import Damaged
+from store.messages.messages import LARGE
 from tests.running import BOB, CAROL
 from tests.store.filling import column, submit
 

@@ -4,9 +4,9 @@ from functools import partial
 
 import pytest
 
-from store import search
-from store.resending import resend
-from store.sqlite import Sqlite
+from store.database.sqlite import Sqlite
+from store.messages import search
+from store.messages.resending import resend
 from tests.running import ALICE, BOB, CAROL
 from tests.store.filling import claim, column, submit
 

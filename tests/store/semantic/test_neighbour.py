@@ -2,11 +2,11 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from relay.caching import shared_cache
-from relay.sections.cache import CacheSettings
+from relay.config.cache import CacheSettings
+from relay.wiring.cache import shared_cache
 from store.cache.guard import Guard
 from store.clock import VirtualClock
-from store.database import Damaged
+from store.database.interface import Damaged
 from store.semantic.cache import SemanticCache
 from store.semantic.neighbour import SharedNeighbour, _unpack
 from tests.csp_server import csp_server

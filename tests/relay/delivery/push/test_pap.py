@@ -3,10 +3,10 @@ import re
 import pytest
 from aiohttp import web
 
+from relay.config.push import PushSettings
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
-from relay.delivery.pace import Pace
-from relay.delivery.pap import Pap
-from relay.sections.push import PushSettings
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.pap import Pap
 from store.clock import VirtualClock
 from tests.kannel import kannel
 from tests.running import ALICE, BOB, HELLO, running

@@ -7,13 +7,13 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from relay.config.push import PushSettings
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
-from relay.delivery.pace import Pace
-from relay.delivery.smpp import Smpp
+from relay.delivery.push.pace import Pace
+from relay.delivery.push.smpp import Smpp
 from relay.lab.network import number
-from relay.sections.push import PushSettings
 from store.clock import VirtualClock
-from store.queues import Job
+from store.messages.queues import Job
 from tests.peers import free_port, program
 from tests.running import ALICE, BOB, HELLO, running, until
 from tests.smsc import BIND, ENQUIRE, SUBMIT, UNBIND, settings, smsc

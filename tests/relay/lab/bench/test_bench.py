@@ -6,7 +6,9 @@ import sys
 
 import pytest
 
-from relay.lab import bench, large_messages, load, samples, scale
+from relay.lab import samples
+from relay.lab.bench import costs as bench
+from relay.lab.bench import large_messages, load, scale
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from adaptation.capabilities import Capabilities
+from adaptation.handsets.capabilities import Capabilities
 from mmscodecs.mm1 import pdu
 from relay.lab import samples
 from relay.lab.simulation.checking import Expected, faults

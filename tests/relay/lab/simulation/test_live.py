@@ -1,6 +1,6 @@
 import re
 
-from adaptation.pool import MediaError
+from adaptation.images.pool import MediaError
 from relay.lab.simulation import live, media
 from relay.lab.simulation.calls import Calls
 from relay.lab.simulation.library import LIBRARY

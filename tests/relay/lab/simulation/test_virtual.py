@@ -3,7 +3,7 @@ from statistics import median
 import pytest
 from typer.testing import CliRunner
 
-from proxylets.tracing.files import read_records
+from proxylets.trace.files import read_records
 from relay.cli import app
 from relay.lab.simulation.population import Population, made_up_models
 from relay.lab.simulation.virtual import records

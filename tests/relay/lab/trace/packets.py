@@ -7,7 +7,7 @@ from ipaddress import ip_address
 import dpkt
 from dpkt.tcp import TH_ACK, TH_FIN, TH_SYN
 
-from proxylets.tracing.anonymising import Anonymiser
+from proxylets.trace.anonymising import Anonymiser
 from relay.lab.trace.capture import frames
 from relay.lab.trace.collect import collector
 

@@ -8,10 +8,10 @@ from itertools import count
 import pytest
 from typer.testing import CliRunner
 
-from proxylets.tracing.anonymising import Anonymiser
-from proxylets.tracing.files import RecordWriter
-from proxylets.tracing.records import request_record
-from proxylets.units import LOOPBACK
+from proxylets.settings.units import LOOPBACK
+from proxylets.trace.anonymising import Anonymiser
+from proxylets.trace.files import RecordWriter
+from proxylets.trace.records import request_record
 from relay.cli.trace import app
 from relay.lab.trace import coordinate, coordinate_sources
 from relay.lab.trace.coordinate_sources import Sources

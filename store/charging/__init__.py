@@ -1,0 +1,4 @@
+"""Charging records (CDRs), and their export to files.
+
+It may import `database`.
+"""
