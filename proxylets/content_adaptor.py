@@ -5,21 +5,22 @@ from functools import partial
 
 from adaptation.adapter import Adapted
 from adaptation.handsets.capabilities import Capabilities
-from adaptation.handsets.recognition import Clues
+from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 from mmscodecs.operations import Accepted, Replace
-from mmscodecs.text import one_line
+from proxylets.common.handsets import recognise
 from proxylets.engine.exchange import Exchange, Retrieval
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.settings.units import Interval, Section
 from store.messages.deliveries import Delivery
-from store.subscribers.handsets import Model
 
 _MOST_EARLY_MODELS = 20
 
 
 class ContentAdaptor(Proxylet):
+    """Transcodes a retrieved message to fit the handset."""
+
     class Options(Section):
         wait: Interval = 45
         """How long a GET waits for a sound or a video, before it is told to try again."""
@@ -33,7 +34,7 @@ class ContentAdaptor(Proxylet):
         return PROCEED
 
     async def _fit(self, exchange: Exchange, message: Message, retrieval: Retrieval) -> None:
-        handset = await self.handset(exchange, retrieval)
+        handset = await recognise(self.services, exchange, retrieval)
         slow = self.services.adapter.is_slow(message.parts)
         # A slow result is kept whatever the rules say, for the handset that has to come back.
         work = self._adapt(message, handset, retrieval.delivery, slow or retrieval.selected)
@@ -60,34 +61,8 @@ class ContentAdaptor(Proxylet):
         stored = await store.messages.load(message_id) if known else None
         for model, token in known:
             if stored and (delivery := await store.deliveries.find(token)):
-                handset = await self.services.recogniser.capabilities(Clues(*model))
+                handset = await self.services.recogniser.capabilities(HandsetHeaders(*model))
                 await self._adapt(stored.message, handset, delivery, keep_parts=True)
-
-    async def handset(self, exchange: Exchange, retrieval: Retrieval) -> Capabilities:
-        """Settled once, so that a profile which arrives late cannot change it half way."""
-        if retrieval.handset is None:
-            clues, delivery = Clues.of(exchange.headers), retrieval.delivery
-            seen = (delivery.last_profile, delivery.last_user_agent)
-            if clues[:2] != seen and delivery.recipient:
-                model = Model(one_line(clues.profile), one_line(clues.user_agent))
-                if model != seen:
-                    self.services.store.handsets.seen(delivery.recipient, model)
-            if self.services.store.handsets.are_listed and delivery.recipient and not clues.profile:
-                clues = await self._or_listed(clues, delivery.recipient)
-            retrieval.handset = await self.services.recogniser.capabilities(clues)
-        return retrieval.handset
-
-    async def _or_listed(self, clues: Clues, number: str) -> Clues:
-        """The directory's handset, if the request says nothing that we recognise."""
-        recognise = self.services.recogniser.capabilities
-        if await recognise(clues) != await recognise(Clues("", "")):
-            return clues
-        model = (await self.services.store.handsets.listed([number])).get(number)
-        return Clues(*model) if model else clues
-
-    async def plan_key(self, message: Message, handset: Capabilities) -> str:
-        adapter = self.services.adapter
-        return adapter.plan(await adapter.survey(message), handset).key
 
 
 def _new_parts(exchange: Exchange) -> tuple[Part, ...]:

@@ -10,7 +10,7 @@ from mmscodecs.mail import marks, reading
 from mmscodecs.message import Message
 from mmscodecs.operations import Accepted, Submit
 from proxylets.common.addressing import normalise
-from proxylets.engine.exchange import Caller, Exchange, MailEnvelope, Response
+from proxylets.engine.exchange import Caller, Exchange, MailEnvelope, Response, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
 from proxylets.settings.units import within
 from store.terms import HANDSET, MAIL, Interface
@@ -23,12 +23,25 @@ _CODES = {
 }
 
 
+class _Mm3Wire(Wire):
+    interface = Interface.MM3
+
+    def refuse(self, exchange: Exchange, refusal: Refusal) -> Response:
+        code = 535 if exchange.method == "AUTH" else _CODES.get(refusal.problem, 550)
+        return Response.plain(code, refusal.reason)
+
+
+_WIRE = _Mm3Wire()
+
+
 class Mm3Codec(Proxylet):
+    """Turns e-mail for subscribers into submits."""
+
     async def on_request(self, exchange: Exchange) -> Verdict:
         smtp, envelope = self.services.settings.smtp, exchange.envelope
-        if envelope is None or smtp is None or exchange.interface is not None:
+        if envelope is None or smtp is None or exchange.wire:
             return PROCEED
-        exchange.interface, exchange.encode_refusal = Interface.MM3, _refuse
+        exchange.wire = _WIRE
         if exchange.method == "AUTH":
             raise Refusal(Problem.UNIDENTIFIED, "the login is wrong")
         if not within(exchange.peer, smtp.accept_mail_from):
@@ -48,9 +61,9 @@ class Mm3Codec(Proxylet):
         return PROCEED
 
     async def on_response(self, exchange: Exchange) -> Verdict:
-        if exchange.interface is Interface.MM3:
+        if exchange.wire is _WIRE:
             if isinstance(reply := exchange.reply, Refusal):
-                exchange.response = _refuse(exchange, reply)
+                exchange.response = _WIRE.refuse(exchange, reply)
             elif isinstance(reply, Accepted):
                 exchange.response = Response.plain(250, f"accepted as {reply.message_id}")
         return PROCEED
@@ -78,8 +91,3 @@ class Mm3Codec(Proxylet):
             to, cc = (), ()
         message = dataclasses.replace(message, to=to, cc=cc)
         return Submit(message, recipients, transaction_id=marks.mail_id_of(message))
-
-
-def _refuse(exchange: Exchange, refusal: Refusal) -> Response:
-    code = 535 if exchange.method == "AUTH" else _CODES.get(refusal.problem, 550)
-    return Response.plain(code, refusal.reason)

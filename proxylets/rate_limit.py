@@ -12,6 +12,8 @@ _SUBMITS = (*SENDING, MmboxUpload)
 
 
 class RateLimit(Proxylet):
+    """Limits how often one sender may submit."""
+
     class Options(Section):
         per_minute: Count | None = None
         """Submits by one sender. If not given, 60, and VASPs are exempt."""

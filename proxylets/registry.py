@@ -15,13 +15,15 @@ from proxylets.content_adaptor import ContentAdaptor
 from proxylets.credit_check.proxylet import CreditCheck
 from proxylets.engine import loading
 from proxylets.engine.chain import Context
-from proxylets.engine.proxylet import Proxylet, Services
+from proxylets.engine.loading import REQUEST_HOOKS, RESPONSE_HOOKS
+from proxylets.engine.proxylet import Proxylet
 from proxylets.mm1_codec import Mm1Codec
 from proxylets.mm3_codec import Mm3Codec
 from proxylets.mm4_codec.proxylet import Mm4Codec
 from proxylets.mm7_codec.proxylet import Mm7Codec
 from proxylets.mmserver.proxylet import MmServer
 from proxylets.rate_limit import RateLimit
+from proxylets.services.bundle import Services
 from proxylets.settings.units import Section
 from proxylets.trace.proxylet import Trace
 from proxylets.upstream import Upstream
@@ -87,12 +89,12 @@ class Entry(NamedTuple):
         return {self.name: options} if options else self.name
 
 
-def check_chain(hook: str, entries: Sequence[Entry]) -> Sequence[Entry]:
+def check_chain(hooks: Sequence[str], entries: Sequence[Entry]) -> Sequence[Entry]:
     names = [entry.name for entry in entries]
     for name, kind, _ in entries:
         if names.count(name) > 1:
             raise ValueError(f"{name} is named twice; a chain takes it once")
-        if not kind.has(hook) and not (hook == "on_request" and kind.has("on_chunk")):
+        if not any(map(kind.has, hooks)):
             raise ValueError(f"{name} does nothing here; it belongs in the other chain")
     return entries
 
@@ -103,8 +105,10 @@ _Written = Annotated[
     PlainSerializer(Entry.written),
     WithJsonSchema({"type": ["string", "object"], "examples": list(BUILT_IN)}),
 ]
-RequestChain = Annotated[tuple[_Written, ...], AfterValidator(partial(check_chain, "on_request"))]
-ResponseChain = Annotated[tuple[_Written, ...], AfterValidator(partial(check_chain, "on_response"))]
+RequestChain = Annotated[tuple[_Written, ...], AfterValidator(partial(check_chain, REQUEST_HOOKS))]
+ResponseChain = Annotated[
+    tuple[_Written, ...], AfterValidator(partial(check_chain, RESPONSE_HOOKS))
+]
 
 
 def build(services: Services, request: Sequence[Entry], response: Sequence[Entry]) -> Context:

@@ -24,14 +24,15 @@ from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets import registry
 from proxylets.engine.chain import Chains
 from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
-from proxylets.engine.proxylet import Services
+from proxylets.engine.loading import REQUEST_HOOKS, RESPONSE_HOOKS
 from proxylets.registry import Entry
+from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.wiring import open_services
 from proxylets.settings.root import Settings
 from store.cache.cache import Cache
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.clock import VirtualClock
@@ -48,6 +49,8 @@ async def _unwatched(chunk: bytes) -> None:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of one request to the harness."""
+
     response: Response
     notes: Mapping[str, object]
     """The fields of the log line: `by` names who refused, and `cache` tells a hit from a miss."""
@@ -75,8 +78,8 @@ class Harness:
         self._request = list(map(Entry.parse, request))
         answer = ("content_adaptor", *response, "mm1_codec", "cache_resp")
         self._response = list(map(Entry.parse, answer))
-        registry.check_chain("on_request", self._request)
-        registry.check_chain("on_response", self._response)
+        registry.check_chain(REQUEST_HOOKS, self._request)
+        registry.check_chain(RESPONSE_HOOKS, self._response)
         self._settings = Settings.model_validate(dict(settings or {}))
         self._transactions = count(1)
         self.clock = VirtualClock()
@@ -159,8 +162,8 @@ class Harness:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         store = Store(Sqlite(folder / "store.db"), clock, settings.messages.timing)
         await stack.enter_async_context(store)
-        engine = Engine(POLICIES["audience"](64 * 1024 * 1024, clock.now))
-        cache = Cache(engine, Rules(["CACHE: RCPTS_COUNT > 1"]), clock)
+        memory = MemoryCache(POLICIES["audience"](64 * 1024 * 1024, clock.now))
+        cache = Cache(memory, Rules(["CACHE: RCPTS_COUNT > 1"]), clock)
         profiles = Profiles(folder / "profiles", CONTENT_CLASSES["content-rich"], now=clock.now)
         stack.push_async_callback(profiles.close)
         adapter = Adapter(ffmpeg="none")

@@ -11,11 +11,13 @@ from yarl import URL
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm1 import pdu, requests
-from mmscodecs.operations import Request, Retrieve
+from mmscodecs.operations import Request
+from proxylets.common.lookup import NotHere
+from proxylets.common.mm1 import Mm1Wire
 from proxylets.common.senders import vouched_for
-from proxylets.engine.chain import Context
 from proxylets.engine.exchange import Exchange, Response
-from proxylets.engine.proxylet import FINISH, Proxylet, Verdict
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
+from proxylets.services.bundle import Services
 from proxylets.settings.units import HttpUrl, Interval, Section, Size, within
 
 log = logging.getLogger(__name__)
@@ -38,6 +40,8 @@ def _origin_only(value: str) -> str:
 
 
 class Upstream(Proxylet):
+    """Passes the request to another server, and returns its answer."""
+
     class Options(Section):
         url: Annotated[HttpUrl, AfterValidator(_origin_only)]
         """The origin server."""
@@ -46,10 +50,18 @@ class Upstream(Proxylet):
         max_size: Size = 16 * 1024 * 1024
         """Of a request's body, and of an answer's."""
 
-    def join(self, context: Context) -> None:
+    def __init__(self, services: Services, options: Options) -> None:
+        super().__init__(services, options)
         self._turns = asyncio.Semaphore(_AT_ONCE)
-        context.excuse("mm1_codec", self._origin_may_support)
-        context.excuse("access_control", _is_origins_message)
+
+    async def on_refusal(self, exchange: Exchange, refusal: Refusal) -> Verdict:
+        """What this relay does not know, the origin may."""
+        wire = exchange.wire
+        if isinstance(wire, Mm1Wire) and refusal is wire.not_decoded:
+            passes = await self._origin_may_support(exchange, wire.headers, refusal)
+        else:
+            passes = isinstance(refusal, NotHere)
+        return PROCEED if passes else RESPOND
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         if exchange.envelope:
@@ -114,9 +126,10 @@ class Upstream(Proxylet):
             headers[name] = ", ".join([*headers.getall(name, ()), value])
         return headers
 
-    async def _origin_may_support(self, exchange: Exchange, refusal: Refusal) -> bool:
+    async def _origin_may_support(
+        self, exchange: Exchange, headers: pdu.Headers, refusal: Refusal
+    ) -> bool:
         """A submit goes on only once it is decoded, or it would slip past the chain's checks."""
-        headers = exchange.wire if isinstance(exchange.wire, dict) else {}
         if headers.get("message-type") not in ("m-send-req", "m-forward-req"):
             return refusal.problem is Problem.UNSUPPORTED
         if refusal.problem is not Problem.DENIED or "reply-charging" not in headers:
@@ -130,10 +143,6 @@ class Upstream(Proxylet):
         decoded = pdu.decode(body, limits)
         del decoded.headers["reply-charging"]
         return requests.read(decoded, limits)
-
-
-async def _is_origins_message(exchange: Exchange, refusal: Refusal) -> bool:
-    return refusal.problem is Problem.NOT_FOUND and isinstance(exchange.request, Retrieve)
 
 
 def _folded(name: str) -> str:

@@ -7,13 +7,15 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Submit
 from proxylets.common.vasp_login import log_in
 from proxylets.engine.exchange import Caller, Exchange
-from proxylets.engine.proxylet import PROCEED, Proxylet, Services, Verdict
-from proxylets.mm7_codec.proxylet import Mm7Wire
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.services.bundle import Services
 from proxylets.settings.units import within
 from proxylets.settings.vasps import ListQuery, Vasp
 
 
 class VasFilter(Proxylet):
+    """Checks a VASP's login and rights, and routes short codes to their VASPs."""
+
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)
         vasps = services.settings.vasps
@@ -24,17 +26,15 @@ class VasFilter(Proxylet):
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         exchange.routes = self._routes
-        wire = exchange.wire
-        if isinstance(wire, Mm7Wire):
-            wire.vasp = vasp = await log_in(self._by_id.values(), exchange, wire.claim.vasp_id)
+        if claim := exchange.claim:
+            vasp = await log_in(self._by_id.values(), exchange, claim)
             if vasp.allow is not None and not within(exchange.peer, vasp.allow):
                 raise Refusal(Problem.DENIED, f"{vasp.id} may not call from {exchange.peer}")
             if vasp.per_minute:
                 self.services.rates.spend(f"vas_filter {vasp.id}", vasp.per_minute)
-            claimed = wire.claim.vasp_id.partition(":")[0]
-            if self._by_id.get(claimed, vasp) is not vasp:
-                raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claimed} is not the login's")
-            exchange.caller = Caller(self._sender(vasp, wire.claim.address), vasp.route, vasp)
+            if self._by_id.get(claim.vasp_id, vasp) is not vasp:
+                raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claim.vasp_id} is not the login's")
+            exchange.caller = Caller(self._sender(vasp, claim.sender), vasp.route, vasp)
             if vasp.lists and isinstance(exchange.request, Submit):
                 exchange.request = _with_lists_expanded(
                     exchange.request, await self._lists_named(exchange.request, vasp)

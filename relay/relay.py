@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from proxylets import registry
-from proxylets.common.links import LINK_PATH
 from proxylets.engine.chain import Chains
 from proxylets.engine.exchange import SMTP_PATH
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.services.routing import Router
+from proxylets.settings.web import LINK_PATH
 from relay.agents.http import Agent
 from relay.config import file as config_file
 from relay.config import reloading
@@ -20,7 +20,7 @@ from relay.config.model import Config
 from relay.delivery.dispatcher import Dispatcher
 from relay.delivery.links import links
 from relay.wiring.directory import check_directory
-from relay.workers.ipc import Crew, Handler
+from relay.workers.ipc import Handler, WorkerGroup
 from relay.workers.measuring import Meter
 from store.cache.rules import Rules
 
@@ -29,14 +29,14 @@ log = logging.getLogger(__name__)
 
 class Relay:
     def __init__(
-        self, config: Config, path: Path | None, services: Services, crew: Crew | None
+        self, config: Config, path: Path | None, services: Services, group: WorkerGroup | None
     ) -> None:
         self.config = config
         """The settings in force."""
         self.services = services
         self.agent = Agent(_chains(config, services).run, config.limits)
         self.dispatcher = Dispatcher(services, links(config, services))
-        self.meter = Meter(services, lambda: list(self.dispatcher.lanes), crew)
+        self.meter = Meter(services, lambda: list(self.dispatcher.runners), group)
         self.stopping = False
         self.questions: dict[str, Handler] = {
             "metrics": self.meter.own,
@@ -45,14 +45,14 @@ class Relay:
         }
         """What one worker may ask another. An answer is JSON."""
         self._path = path
-        self._crew = crew
+        self._group = group
         self._reloading = asyncio.Lock()
 
     async def ask_all(self, question: str) -> list[Any]:
         """The answer of each worker that gives one."""
-        if self._crew is None:
+        if self._group is None:
             return [await self.questions[question]()]
-        return [answer for answer in await self._crew.ask_all(question) if answer is not None]
+        return [answer for answer in await self._group.ask_all(question) if answer is not None]
 
     async def reload(self) -> list[str]:
         """Read the file again. Gives the changed keys that wait for a restart.
@@ -69,9 +69,9 @@ class Relay:
         except ConfigError as error:
             self.services.events.write("reload", {"outcome": "refused", "reason": error})
             raise
-        if self._crew:
-            self._crew.share_configuration(source)
-            await self._crew.ask_all("adopt", but_self=True)
+        if self._group:
+            self._group.share_configuration(source)
+            await self._group.ask_all("adopt", but_self=True)
         self.services.events.write("reload", {"outcome": "ok", "needs_restart": ",".join(waiting)})
         return waiting
 
@@ -95,7 +95,7 @@ class Relay:
 
     async def catch_up(self) -> None:
         """A restarted worker takes on the reloads that it missed."""
-        if self._crew and self._crew.original() != config_file.read(self._crew.configuration):
+        if self._group and self._group.original() != config_file.read(self._group.configuration):
             await self._adopt_shared_copy()
 
     async def _reload_for_supervisor(self) -> bool:
@@ -107,7 +107,7 @@ class Relay:
 
     async def _adopt_shared_copy(self) -> bool:
         try:
-            await self._adopt(config_file.read(self._crew.configuration) if self._crew else b"")
+            await self._adopt(config_file.read(self._group.configuration) if self._group else b"")
         except ConfigError as error:
             log.error("this worker keeps the earlier configuration: %s", error)
             return False

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from aiohttp import web
 
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.wiring import open_services
@@ -30,7 +30,7 @@ from relay.wiring.adapter import open_adapter, open_recogniser
 from relay.wiring.cache import open_cache
 from relay.wiring.directory import open_directory
 from relay.wiring.store import open_store
-from relay.workers.ipc import Crew
+from relay.workers.ipc import WorkerGroup
 from relay.workers.measuring import Meter
 from relay.workers.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
 from store.clock import Clock
@@ -47,7 +47,7 @@ class Place:
 
     sockets: list[socket.socket]
     """In the order of `Config.ports`."""
-    crew: Crew | None = None
+    group: WorkerGroup | None = None
 
 
 async def serve_until_stopped(
@@ -92,7 +92,7 @@ async def start(
             await open_directory(stack, config, services)
             await services.store.queues.take_over()
             place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
-            relay = Relay(config, path, services, place.crew)
+            relay = Relay(config, path, services, place.group)
         except (StoreError, ConfigError) as error:
             raise StartError(str(error)) from None
         stack.push_async_callback(relay.dispatcher.close)
@@ -116,8 +116,8 @@ async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None
         await stack.enter_async_context(
             serve_smtp(listening, lambda exchange: relay.agent.run(exchange), relay.config)
         )
-    if place.crew:
-        stack.callback((await place.crew.serve(relay.questions)).close)
+    if place.group:
+        stack.callback((await place.group.serve(relay.questions)).close)
 
 
 def _announce(config: Config, events: EventLog) -> None:

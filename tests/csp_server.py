@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 from store.cache.csp.server import IDLE_SECONDS, serve_cache
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies import POLICIES
 from store.clock import Clock
 
@@ -15,7 +15,7 @@ async def csp_server(
     port=None, clock=None, capacity=64 * 1024 * 1024, policy="audience", idle=IDLE_SECONDS
 ):
     clock = clock or Clock()
-    engine = Engine(POLICIES[policy](capacity, clock.now))
+    engine = MemoryCache(POLICIES[policy](capacity, clock.now))
     listening = socket.create_server(("127.0.0.1", port or 0))
     port = listening.getsockname()[1]
     async with serve_cache(listening, engine, clock, lambda host: True, idle):

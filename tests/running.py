@@ -88,7 +88,9 @@ class Running:
 
         async def idle():
             paused = {
-                (name, None) for name, lane in self.relay.dispatcher.lanes.items() if lane.paused
+                (name, None)
+                for name, runner in self.relay.dispatcher.runners.items()
+                if runner.paused
             }
             return set(await self.rows(sql, self.clock.now())) <= paused
 

@@ -18,13 +18,15 @@ from adaptation.media_types import canonical
 _LONGEST_USER_AGENT = 500
 
 
-class Clues(NamedTuple):
+class HandsetHeaders(NamedTuple):
+    """What a request's headers say of the handset that made it."""
+
     profile: str
     user_agent: str
     diffs: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, headers: MultiMapping[str]) -> "Clues":
+    def of(cls, headers: MultiMapping[str]) -> "HandsetHeaders":
         user_agent = headers.get("User-Agent", "")[:_LONGEST_USER_AGENT]
         return cls(profile_url(headers), user_agent, profile_diffs.diffs(headers))
 
@@ -41,8 +43,8 @@ class Override:
     accept: Sequence[str] = ()
     refuse: Sequence[str] = ()
 
-    def matches(self, clues: Clues) -> bool:
-        pairs = ((clues.profile, self.profile), (clues.user_agent, self.user_agent))
+    def matches(self, described: HandsetHeaders) -> bool:
+        pairs = ((described.profile, self.profile), (described.user_agent, self.user_agent))
         return all(fnmatchcase(value.lower(), pattern.lower()) for value, pattern in pairs)
 
     def apply(self, phone: Capabilities) -> Capabilities:
@@ -68,17 +70,17 @@ class Recogniser:
         self._overrides = overrides
         self.refine = lru_cache(maxsize=1024)(self._refined)
 
-    async def capabilities(self, clues: Clues) -> Capabilities:
-        url = clues.profile
+    async def capabilities(self, described: HandsetHeaders) -> Capabilities:
+        url = described.profile
         found = await self._local.find(url) if self._local else None
         found = found or self._profiles.known(url) or await self._profiles.capabilities(url)
-        return self.refine(found, clues)
+        return self.refine(found, described)
 
-    def _refined(self, phone: Capabilities, clues: Clues) -> Capabilities:
+    def _refined(self, phone: Capabilities, described: HandsetHeaders) -> Capabilities:
         if phone == self._profiles.default:  # no profile, or one that says nothing of MMS
-            phone = user_agents.guess(clues.user_agent) or phone
-        phone = profile_diffs.apply(phone, clues.diffs)
+            phone = user_agents.guess(described.user_agent) or phone
+        phone = profile_diffs.apply(phone, described.diffs)
         for override in self._overrides:
-            if override.matches(clues):
+            if override.matches(described):
                 phone = override.apply(phone)
         return phone

@@ -14,6 +14,8 @@ UNKNOWN_TYPE = "application/octet-stream"
 
 @dataclass(frozen=True)
 class Part:
+    """One piece of a message: a picture, a text, a sound, or the SMIL that lays them out."""
+
     content_type: str
     """Lower case, with no parameters."""
     data: bytes
@@ -37,7 +39,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Message:
-    """What the recipients see. Bcc has no place here, so no copy can show it."""
+    """A multimedia message as its recipients see it. It has no Bcc, so no copy can show one."""
 
     parts: tuple[Part, ...] = ()
     """The presentation (SMIL), if any, is the first part of that type."""
@@ -140,4 +142,5 @@ def presentation_first(parts: Sequence[Part], start: str) -> list[Part]:
 
 
 def text_part(text: str, name: str = "text.txt") -> Part:
+    """A part that holds this text, in UTF-8."""
     return Part(PLAIN_TEXT, text.encode(), content_id=name, location=name, charset="utf-8")

@@ -8,6 +8,8 @@ from mmscodecs.message import Message, Part
 
 
 class When(NamedTuple):
+    """A time, as seconds from now or since 1970."""
+
     seconds: int
     relative: bool
 
@@ -26,6 +28,8 @@ class Filing:
 
 @dataclass(frozen=True)
 class Submit:
+    """A request to send a new message, by any interface."""
+
     message: Message
     recipients: tuple[str, ...]
     """Whom to deliver to, as the caller wrote them: To, Cc and Bcc."""
@@ -37,10 +41,14 @@ class Submit:
     """If given, a second submit with the same one and the same content is a repeat."""
     filing: Filing | None = None
     """If given, the sender wants a copy in their MMBox."""
+    mms_version: int | None = field(default=None, compare=False)
+    """The version in which to answer a handset. None for any other sender."""
 
 
 @dataclass(frozen=True)
 class Forward:
+    """A handset's request to send on a message that waits for it, without fetching it."""
+
     location: str
     submit: Submit
     """The new addressing and options; the content comes from `location`."""
@@ -48,11 +56,15 @@ class Forward:
 
 @dataclass(slots=True)
 class Retrieve:
+    """A handset's GET of a message. The token is the end of its content location."""
+
     token: str
 
 
 @dataclass(slots=True)
 class Acknowledge:
+    """A handset's m-notifyresp-ind or m-acknowledge-ind."""
+
     token: str
     status: str
     report_allowed: bool
@@ -67,6 +79,8 @@ class ReadReport:
 
 @dataclass(frozen=True)
 class Replace:
+    """A VASP's request to change a message for those who have yet to fetch it."""
+
     message_id: str
     parts: tuple[Part, ...] | None
     changes: dict[str, object]
@@ -76,6 +90,8 @@ class Replace:
 
 @dataclass(frozen=True)
 class Cancel:
+    """A VASP's request to stop a message."""
+
     message_id: str
     extended: bool = False
     """Whether it also reaches the handsets that have the message already."""
@@ -136,6 +152,8 @@ Request = Submit | Forward | Retrieve | Notice | Revision | MmboxRequest
 
 @dataclass(frozen=True)
 class Accepted:
+    """The answer to a request that was carried out."""
+
     message_id: str = ""
     shortfall: str = ""
     """Whom the request did not reach, if it succeeded only in part."""

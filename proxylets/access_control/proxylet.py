@@ -7,13 +7,16 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Acknowledge, CancelAnswer, Retrieve
 from proxylets.common.lookup import find_retrieval
 from proxylets.engine.exchange import Caller, Exchange
-from proxylets.engine.proxylet import PROCEED, Proxylet, Services, Verdict
+from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.services.bundle import Services
 from proxylets.settings.units import Section, within
 from store.messages.mmbox import KEPT
 from store.terms import HANDSET, Interface
 
 
 class AccessControl(Proxylet):
+    """Names the handset's subscriber as the caller, and refuses one who is not served."""
+
     class Options(Section):
         anonymous_retrieval: bool = True
         """Whether a content location alone is enough, when the gateway names nobody."""

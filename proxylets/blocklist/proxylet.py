@@ -14,7 +14,6 @@ from proxylets.common.addressing import normalise
 from proxylets.common.senders import SENDING, sender_of
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
-from proxylets.mm7_codec.proxylet import Mm7Wire
 from proxylets.settings.units import LocalPath, Section
 
 _Entries = tuple[Annotated[str, AfterValidator(check_entry)], ...]
@@ -22,6 +21,8 @@ _CHECK_IN_THREAD = 200
 
 
 class Blocklist(Proxylet):
+    """Refuses messages from or to the listed numbers, prefixes, mailboxes and domains."""
+
     class Options(Section):
         senders: _Entries = ()
         """Numbers, prefixes (+1900*), mailboxes and domains (@example.org)."""
@@ -64,12 +65,12 @@ class Blocklist(Proxylet):
 
     def _senders(self, exchange: Exchange) -> list[str]:
         """Where nobody is proved to be the sender, the request's own claim is enough to block."""
-        request, wire = exchange.request, exchange.wire
+        request = exchange.request
         found = [exchange.envelope.sender] if exchange.envelope else []
         if proved := sender_of(self.services.settings, exchange):
             found.append(proved)
-        elif isinstance(wire, Mm7Wire):
-            found.append(wire.claim.address)
+        elif exchange.claim:
+            found.append(exchange.claim.sender)
         elif isinstance(request, Submit | Forward):
             found.append(
                 (request if isinstance(request, Submit) else request.submit).message.sender

@@ -1,18 +1,20 @@
 """Answers a retrieval from the cache: with an encoded copy, or failing that with its parent."""
 
 from mmscodecs.operations import Retrieve
+from proxylets.cache.names import alias_name, copy_name
+from proxylets.common.handsets import recognise
 from proxylets.common.lookup import find_retrieval, record_when_sent
-from proxylets.content_adaptor import ContentAdaptor
-from proxylets.engine.chain import Context
+from proxylets.common.mm1 import retrieve_conf
 from proxylets.engine.exchange import ORIGINAL, Exchange, Retrieval
-from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
-from proxylets.mm1_codec import retrieve_conf
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Responders, Verdict
 
 
 class CacheRequest(Proxylet):
-    def join(self, context: Context) -> None:
-        self._adaptor = context.responder(ContentAdaptor)
-        self._chain = context.fingerprint
+    """Answers a retrieval from the cache, if it can."""
+
+    def join(self, responders: Responders) -> None:
+        self._adapts = "content_adaptor" in responders.names
+        self._chain = responders.fingerprint
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         request, services = exchange.request, self.services
@@ -37,7 +39,7 @@ class CacheRequest(Proxylet):
 
     async def _find_copy(self, exchange: Exchange, retrieval: Retrieval) -> bytes | None:
         cache, delivery = self.services.cache, retrieval.delivery
-        handset = await self._adaptor.handset(exchange, retrieval) if self._adaptor else None
+        handset = await recognise(self.services, exchange, retrieval) if self._adapts else None
         alias = alias_name(self._chain, retrieval)
         if copy := await cache.copy_by_alias(delivery, alias):
             return copy
@@ -45,22 +47,19 @@ class CacheRequest(Proxylet):
         name = alias
         if retrieval.original:
             plan = ORIGINAL
-            if self._adaptor and handset:
-                plan = await self._adaptor.plan_key(retrieval.original, handset)
+            if handset:
+                adapter = self.services.adapter
+                plan = adapter.plan(await adapter.survey(retrieval.original), handset).key
             name = copy_name(self._chain, plan)
             if copy := await cache.copy(delivery, name, alias):
                 return copy
-        flight = cache.flights.board(delivery, name)
-        if flight.leading:
-            retrieval.flight, exchange.on_end = flight, flight.land
+        work = cache.single_flight.join(delivery, name)
+        if work.leading:
+            retrieval.shared_work = work
             return None
         # If the leader fails, those who waited each do the work themselves.
-        return await flight.wait()
+        return await work.wait()
 
-
-def alias_name(chain: str, retrieval: Retrieval) -> str:
-    return f"{chain}?{retrieval.handset.key if retrieval.handset else ''}"
-
-
-def copy_name(chain: str, plan: str) -> str:
-    return f"{chain}/{plan}"
+    def on_end(self, exchange: Exchange) -> None:
+        if exchange.retrieval and exchange.retrieval.shared_work:
+            exchange.retrieval.shared_work.finish()

@@ -3,22 +3,23 @@
 from functools import partial
 
 from proxylets.cache import precache
-from proxylets.cache.cache_req import alias_name, copy_name
-from proxylets.cache.forecast import foresee
-from proxylets.engine.chain import Context
+from proxylets.cache.forecast import forecast_plans
+from proxylets.cache.names import alias_name, copy_name
 from proxylets.engine.exchange import ORIGINAL, Exchange
-from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.engine.proxylet import PROCEED, Proxylet, Responders, Verdict
 from store.cache.cache import LOAD_SECONDS_PER_BYTE, Copy
 
 
 class CacheResponse(Proxylet):
-    def join(self, context: Context) -> None:
-        self._context, self._chain = context, context.fingerprint
+    """Keeps the encoded copy of a message that a cache rule selects."""
+
+    def join(self, responders: Responders) -> None:
+        self._responders, self._chain = responders, responders.fingerprint
 
     async def on_response(self, exchange: Exchange) -> Verdict:
         retrieval = exchange.retrieval
         if retrieval is None:
-            precache.consider(self.services, self._context, exchange)
+            precache.consider(self.services, self._responders, exchange)
         if not (retrieval and retrieval.selected and retrieval.original and retrieval.copy):
             return PROCEED
         copy = None
@@ -31,8 +32,8 @@ class CacheResponse(Proxylet):
             forecast := self.services.cache.open_forecast(retrieval.delivery)
         ):
             self.services.background.add(
-                partial(foresee, self.services, retrieval.original, forecast)
+                partial(forecast_plans, self.services, retrieval.original, forecast)
             )
-        if retrieval.flight:
-            retrieval.flight.land(retrieval.copy)
+        if retrieval.shared_work:
+            retrieval.shared_work.finish(retrieval.copy)
         return PROCEED

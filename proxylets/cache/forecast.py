@@ -2,16 +2,16 @@
 
 from collections import Counter
 
-from adaptation.handsets.recognition import Clues
+from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs.message import Message
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.cache.forecast import Forecast
 from store.terms import BROADCAST
 
 _MOST_MODELS = 200
 
 
-async def foresee(services: Services, message: Message, forecast: Forecast) -> None:
+async def forecast_plans(services: Services, message: Message, forecast: Forecast) -> None:
     store, adapter = services.store, services.adapter
     await store.database.flush()  # so that those who have just fetched are not counted
     heavy = forecast.waiting > BROADCAST
@@ -19,6 +19,6 @@ async def foresee(services: Services, message: Message, forecast: Forecast) -> N
     if models:
         survey, plans = await adapter.survey(message), Counter[str]()
         for model, count in models:
-            handset = await services.recogniser.capabilities(Clues(*model))
+            handset = await services.recogniser.capabilities(HandsetHeaders(*model))
             plans[adapter.plan(survey, handset).key] += count
         forecast.expect(plans)

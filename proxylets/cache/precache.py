@@ -6,37 +6,38 @@ from multidict import CIMultiDict
 
 from mmscodecs.mm1.replies import retrieval_size
 from mmscodecs.operations import Accepted, Replace, Retrieve
-from proxylets.engine.chain import Context
+from proxylets.common.mm1 import Mm1Wire
 from proxylets.engine.exchange import Exchange, Retrieval
-from proxylets.engine.proxylet import Services
+from proxylets.engine.proxylet import Responders
+from proxylets.services.bundle import Services
 from store.cache.rules import Facts
 from store.messages.intake import Submission
-from store.terms import BROADCAST, HANDSET, Interface
+from store.terms import BROADCAST, HANDSET
 
 _MOST_MODELS = 200
 
 
-def consider(services: Services, context: Context, exchange: Exchange) -> None:
+def consider(services: Services, chain: Responders, exchange: Exchange) -> None:
     """Called with every exchange, so it does little for those that no rule selects."""
     if not services.cache.rules.any_precache or not isinstance(exchange.reply, Accepted):
         return
     new = exchange.submission
     if _selects(services, new) if new else isinstance(exchange.request, Replace):
         heavy = new is None or len(new.recipients) > BROADCAST
-        services.background.add(partial(_fill, services, context, exchange.reply.message_id, heavy))
+        services.background.add(partial(_fill, services, chain, exchange.reply.message_id, heavy))
 
 
 def _selects(services: Services, new: Submission) -> bool:
-    engine = services.cache.engine
+    memory = services.cache.memory
     audience = sum(recipient.route == HANDSET for recipient in new.recipients)
     seconds_left = int(new.expires_at - services.clock.now())
-    state = (len(engine.families), engine.occupation, new.interface)
+    state = (len(memory.families), memory.occupation, new.interface)
     return services.cache.rules.precache(
         Facts(audience, retrieval_size(new.message), seconds_left, *state)
     )
 
 
-async def _fill(services: Services, context: Context, message_id: str, heavy: bool) -> None:
+async def _fill(services: Services, chain: Responders, message_id: str, heavy: bool) -> None:
     store = services.store
     models = await store.handsets.among(message_id, _MOST_MODELS, heavy=heavy)
     delivery = await store.deliveries.find(models[0][1]) if models else None
@@ -50,8 +51,8 @@ async def _fill(services: Services, context: Context, message_id: str, heavy: bo
     services.cache.keep(delivery, stored.message, None)
     for model in (model for model, _ in models if model):
         headers = CIMultiDict({"x-wap-profile": model.profile, "User-Agent": model.user_agent})
-        rehearsal = Exchange("GET", "", headers, interface=Interface.MM1, reply=stored.message)
+        rehearsal = Exchange("GET", "", headers, wire=Mm1Wire(), reply=stored.message)
         rehearsal.request = Retrieve(delivery.token)
         rehearsal.retrieval = Retrieval(delivery, original=stored.message, selected=True)
-        await context.respond(rehearsal)
+        await chain.run(rehearsal)
     services.events.write("precached", {"id": message_id, "models": len(models)})

@@ -10,7 +10,7 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import Message
 from mmscodecs.operations import Submit
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.settings.root import Settings
 from store.messages.intake import Recipient
 from store.subscribers.built_in import TO_RECEIVE

@@ -8,7 +8,6 @@ from typing import Protocol
 from store.messages.identifiers import new_tokens
 
 BLANK_TOKEN = "_" * len(new_tokens(0, 1)[0])
-LINK_PATH = "/v/"
 _BLANK = BLANK_TOKEN.encode()
 
 

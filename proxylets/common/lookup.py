@@ -4,9 +4,16 @@ import asyncio
 
 from mmscodecs.errors import Problem, Refusal
 from proxylets.engine.exchange import Caller, Exchange, Retrieval
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.messages.deliveries import Delivery
 from store.messages.messages import LARGE, Messages, Stored
+
+
+class NotHere(Refusal):
+    """Our store has no message at that content location, or no longer."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(Problem.NOT_FOUND, reason)
 
 
 async def find_retrieval(services: Services, exchange: Exchange, token: str) -> Retrieval:
@@ -20,7 +27,7 @@ async def find_retrieval(services: Services, exchange: Exchange, token: str) -> 
 async def find_available(services: Services, token: str) -> Delivery:
     delivery = await services.store.deliveries.find(token)
     if delivery is None:
-        raise Refusal(Problem.NOT_FOUND, "there is no such message")
+        raise NotHere("there is no such message")
     if not delivery.is_available(services.clock.now()):
         raise gone()
     return delivery
@@ -32,7 +39,7 @@ def check_recipient(caller: Caller, delivery: Delivery) -> None:
 
 
 def gone() -> Refusal:
-    return Refusal(Problem.NOT_FOUND, "the message has expired or was withdrawn")
+    return NotHere("the message has expired or was withdrawn")
 
 
 def record_when_sent(services: Services, exchange: Exchange, delivery: Delivery) -> None:

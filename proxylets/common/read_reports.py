@@ -7,7 +7,7 @@ from mmscodecs.message import Message, text_part
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.operations import Accepted, ReadReport
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.messages.deliveries import Event
 from store.messages.intake import Recipient, Submission
 from store.messages.ledger import Ledger
@@ -54,7 +54,12 @@ async def _send_as_message(
     expires_at = read.at + services.settings.messages.expiry
     recipients = [Recipient(of.sender, HANDSET)]
     report = Submission(
-        *(message, recipients, Interface.MM1, HANDSET, read.at, expires_at),
+        message,
+        recipients,
+        Interface.MM1,
+        origin=HANDSET,
+        deliver_at=read.at,
+        expires_at=expires_at,
         record="O1R",
         events=[read],
     )

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Part, text_part
-from mmscodecs.mm1 import replies
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.operations import Accepted, Submit
 from proxylets.common import addressing
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
-from proxylets.settings.root import MessageSettings
+from proxylets.services.bundle import Services
+from proxylets.settings.messages import MessageSettings
 from store.messages.deliveries import Event
 from store.messages.identifiers import new_message_id
 from store.messages.intake import Submission
@@ -43,7 +42,6 @@ async def accept(
         cc=audience.cc,
         date=believable_date(submit.message.date, now),
     )
-    pdu_headers = exchange.wire if isinstance(exchange.wire, dict) else None
     submission = Submission(
         message,
         audience.recipients,
@@ -51,13 +49,13 @@ async def accept(
         caller.origin,
         deliver_at,
         expires_at,
-        mms_version=replies.version_of(pdu_headers) if pdu_headers else V1_2,
+        mms_version=submit.mms_version or V1_2,
         # A handset's user sees no Response-Text, so a report has to tell them.
-        unreachable=list(audience.refused) if pdu_headers else (),
+        unreachable=list(audience.refused) if submit.mms_version else (),
         billing=submit.billing,
         record=record,
         events=events,
-        with_commit=exchange.with_commit,
+        extra_writes=exchange.extra_writes,
         transaction_id=submit.transaction_id,
         repeat_window=services.settings.messages.repeat_window,
         daily_recipients=caller.vasp.daily_recipients if caller.vasp else None,

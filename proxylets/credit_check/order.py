@@ -12,7 +12,7 @@ from mmscodecs.operations import Forward, Submit, Supersede
 from proxylets.common import addressing
 from proxylets.common.lookup import find_available, gone
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.messages.content import pack_parts
 from store.messages.identifiers import token_in
 from store.messages.messages import LARGE

@@ -25,6 +25,8 @@ class _Answer(BaseModel):
 
 
 class CreditCheck(Proxylet):
+    """Asks the operator's prepaid service whether a message may be sent."""
+
     class Options(Section):
         url: SecretStr
         """Where to POST. A login in it is sent as Basic authentication."""

@@ -1,19 +1,18 @@
 """Running an exchange through a context's request chain and response chain."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from time import perf_counter
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
 from proxylets.engine import hooks
 from proxylets.engine.exchange import Exchange, Response
-from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Responders, Verdict
+from proxylets.services.bundle import Services
 from proxylets.services.metrics import Cell
 
-Kind = TypeVar("Kind", bound=Proxylet)
 Named = Sequence[tuple[str, Proxylet]]
-Answer = Callable[[Exchange], Awaitable[Response]]
 _NOBODY_ANSWERS = Refusal(Problem.UNSUPPORTED, "no proxylet of this chain answers such a request")
 _NOT_HERE = Response.plain(404, "nothing is served here")
 
@@ -25,71 +24,54 @@ class _Step(NamedTuple):
 
 
 class Context:
+    """A request chain and a response chain."""
+
     def __init__(self, services: Services, request: Named, response: Named) -> None:
-        self._responders = [proxylet for _, proxylet in response]
-        self.fingerprint = sha256(
-            # The module of a proxylet from a file is named after its code.
-            repr([(name, type(p).__module__, p.options) for name, p in response]).encode()
-        ).hexdigest()[:6]
-        """Contexts share cached copies only if their response chains are alike."""
         spent = services.metrics.proxylet_seconds
-        self._request, self._response = (
-            [
-                _Step(name, hooks.step(name, p, hook), spent[name,])
-                for name, p in side
-                if p.has(hook)
-            ]
-            for side, hook in ((request, "on_request"), (response, "on_response"))
-        )
+        self._request = [
+            _Step(name, hooks.request_step(name, p, request[place + 1 :]), spent[name,])
+            for place, (name, p) in enumerate(request)
+            if p.has("on_request")
+        ]
+        self._response = [
+            _Step(name, hooks.step(name, p, "on_response"), spent[name,])
+            for name, p in response
+            if p.has("on_response")
+        ]
         if streamed := [(name, p, spent[name,]) for name, p in request if p.has("on_chunk")]:
             name, _, seconds = streamed[0]
             self._request.insert(0, _Step(name, hooks.streaming(streamed), seconds))
-        self.run: Answer = self._run
-        for _, proxylet in (*request, *response):
-            proxylet.join(self)
+        everyone = {id(p): (name, p) for name, p in (*request, *response)}.values()
+        self._starting = [(name, p.on_start) for name, p in everyone if p.has("on_start")]
+        self._ending = [(name, p.on_end) for name, p in everyone if p.has("on_end")]
+        names = tuple(name for name, _ in response)
+        responders = Responders(names, _fingerprint(response), self.respond)
+        for _, proxylet in everyone:
+            proxylet.join(responders)
 
-    def responder(self, kind: type[Kind]) -> Kind | None:
-        """The response chain's proxylet of that class."""
-        return next((p for p in self._responders if isinstance(p, kind)), None)
-
-    def excuse(self, name: str, excused: Callable[[Exchange, Refusal], Awaitable[bool]]) -> None:
-        """Let a request go on past those refusals of that proxylet which `excused` picks."""
-
-        def lenient(step: _Step) -> _Step:
-            async def run(exchange: Exchange) -> Verdict:
-                try:
-                    return await step.run(exchange)
-                except Refusal as refusal:
-                    if hooks.STREAM_REFUSER in exchange.notes or not await excused(
-                        exchange, refusal
-                    ):
-                        raise
-                    return PROCEED
-
-            return step._replace(run=run)
-
-        self._request = [lenient(step) if step.name == name else step for step in self._request]
-
-    def surround(self, watch: Callable[[Exchange, Answer], Awaitable[Response]]) -> None:
-        """Hand `watch` each exchange, with the means to run both chains on it."""
-        inner = self.run
-        self.run = lambda exchange: watch(exchange, inner)
-
-    async def _run(self, exchange: Exchange) -> Response:
+    async def run(self, exchange: Exchange) -> Response:
+        if self._starting:
+            hooks.tell(self._starting, exchange)
         try:
             verdict = await _walk(self._request, exchange)
             if verdict is PROCEED and exchange.reply is None and exchange.request is not None:
                 exchange.reply = _NOBODY_ANSWERS
             if verdict is not FINISH:
-                await self.respond(exchange)
+                await _walk(self._response, exchange)
+            exchange.response = response = exchange.response or _last_resort(exchange)
         finally:
-            if exchange.on_end:
-                exchange.on_end()
-        return exchange.response or _last_resort(exchange)
+            hooks.tell(self._ending, exchange)
+        return response
 
     async def respond(self, exchange: Exchange) -> None:
         """Run the response chain alone."""
         await _walk(self._response, exchange)
+
+
+def _fingerprint(chain: Named) -> str:
+    # The module of a proxylet from a file is named after its code.
+    described = [(name, type(p).__module__, p.options) for name, p in chain]
+    return sha256(repr(described).encode()).hexdigest()[:6]
 
 
 async def _walk(steps: list[_Step], exchange: Exchange) -> Verdict:
@@ -119,8 +101,8 @@ def _last_resort(exchange: Exchange) -> Response:
         if exchange.interface is None:
             return _NOT_HERE
         exchange.reply = Refusal(Problem.TEMPORARY, "the response chain wrote no response")
-    if exchange.encode_refusal:
-        return exchange.encode_refusal(exchange, exchange.reply)
+    if exchange.wire:
+        return exchange.wire.refuse(exchange, exchange.reply)
     temporary = exchange.reply.problem is Problem.TEMPORARY
     return Response.plain(503 if temporary else 403, exchange.reply.reason)
 

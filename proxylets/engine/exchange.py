@@ -1,7 +1,8 @@
 """One request and its response, as they pass along a chain."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
 from multidict import CIMultiDict, MultiMapping
@@ -11,10 +12,9 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
 from mmscodecs.operations import Reply, Request
 from proxylets.settings.vasps import Vasp
-from store.cache.single_flight import Flight
-from store.database.interface import Transaction
+from store.cache.single_flight import SharedWork
 from store.messages.deliveries import Delivery
-from store.messages.intake import Submission
+from store.messages.intake import ExtraWrite, Submission
 from store.terms import Interface
 
 SMTP_PATH = "smtp:"
@@ -25,6 +25,8 @@ Watch = Callable[[bytes], Awaitable[None]]
 
 
 class Response(NamedTuple):
+    """What is written to the client: an HTTP response, or an SMTP code and its text."""
+
     status: int
     content_type: str = ""
     body: bytes = b""
@@ -34,6 +36,7 @@ class Response(NamedTuple):
 
     @classmethod
     def plain(cls, status: int, text: str) -> "Response":
+        """A response whose body is one line of text."""
         return cls(status, "text/plain; charset=utf-8", text.encode(errors="replace") + b"\n")
 
 
@@ -41,12 +44,15 @@ class Caller(NamedTuple):
     """Who a proxylet has proved the client to be."""
 
     address: str
+    """A number, short code or mailbox, in normal form."""
     origin: str
     """The route by which reports reach them."""
     vasp: Vasp | None = None
 
 
 class MailEnvelope(NamedTuple):
+    """What an SMTP client has said outside the mail itself."""
+
     sender: str
     """MAIL FROM; empty for a bounce."""
     recipients: tuple[str, ...]
@@ -77,7 +83,7 @@ class Retrieval:
     """False if a passing fault spoilt this copy, so that it must not be cached."""
     selected: bool = False
     """Whether a cache rule selects the message."""
-    flight: Flight | None = None
+    shared_work: SharedWork | None = None
     """Set if others may be waiting for this copy."""
     copy: bytes | None = None
     """The encoded message, less the recipient's own headers."""
@@ -87,49 +93,83 @@ async def _no_body(limit: int) -> bytes:
     return b""
 
 
+class Wire(ABC):
+    """The protocol of an exchange. Its codec keeps here what it must remember to answer."""
+
+    __slots__ = ()
+    interface: Interface
+
+    @abstractmethod
+    def refuse(self, exchange: "Exchange", refusal: Refusal) -> Response:
+        """The refusal in this protocol's terms. It is also used if the response chain fails."""
+
+
 @dataclass(slots=True)
-class Exchange:
+class VaspClaim:
+    """Who a content provider's request says it is from. Its codec fills this, for vas_filter."""
+
+    login: tuple[str, str] | None = None
+    """The user name and the password."""
+    vasp_id: str = ""
+    sender: str = ""
+    proved: Vasp | None = None
+    """Set once the login is checked."""
+
+
+@dataclass(slots=True)
+class _Internals:
+    """The fields of an exchange that only the agents and the built-in proxylets use."""
+
+    _: KW_ONLY
+    raw_path: str = ""
+    """The path with its percent-encoding."""
+    read_body: Callable[[int], Awaitable[bytes]] = _no_body
+    """Takes the most bytes that the caller accepts, and may raise BodyError."""
+    stream_body: Callable[[int, Watch], Awaitable[bytes]] | None = None
+    """As `read_body`, but shows each chunk as it arrives. Only by HTTP, and if there is a body."""
+    envelope: MailEnvelope | None = None
+    """Only by SMTP, where the method is AUTH, RCPT or DATA and the status is SMTP's code."""
+    wire: Wire | None = None
+    """Set by the codec that takes the exchange."""
+    claim: VaspClaim | None = None
+    routes: Mapping[str, str] | None = None
+    """Addresses that are not for handsets, each with its route."""
+    retrieval: Retrieval | None = None
+    extra_writes: tuple[ExtraWrite, ...] = ()
+    """What is committed with the submitted message, or not at all."""
+    submission: Submission | None = None
+    """What was stored."""
+    on_sent: Callable[[], object] | None = None
+    """Called if the whole response is written."""
+
+    @property
+    def interface(self) -> Interface | None:
+        return self.wire.interface if self.wire else None
+
+
+@dataclass(slots=True)
+class Exchange(_Internals):
+    """One request and its answer, as they pass along the chains. The fields here are public."""
+
     method: str
     path: str
     headers: MultiMapping[str] = field(default_factory=CIMultiDict)
     peer: str = "127.0.0.1"
+    """The client's IP address."""
     query: str = ""
-    read_body: Callable[[int], Awaitable[bytes]] = _no_body
-    """Takes the most bytes that the caller accepts, and may raise BodyError."""
-    envelope: MailEnvelope | None = None
-    """Only by SMTP, where the method is AUTH, RCPT or DATA and the status is SMTP's code."""
-    stream_body: Callable[[int, Watch], Awaitable[bytes]] | None = None
-    """As `read_body`, but shows each chunk as it arrives. Only by HTTP, and if there is a body."""
-    raw_path: str = ""
-    """With its percent-encoding."""
-
-    interface: Interface | None = None
-    """Set by the codec that takes the exchange."""
-    wire: object = None
-    """What that codec must remember in order to answer."""
-    encode_refusal: "Callable[[Exchange, Refusal], Response] | None" = None
-    """The codec's way to refuse, for when the response chain itself fails."""
-
     request: Request | None = None
+    """What is asked, such as a Submit or a Retrieve, once a codec has decoded it."""
     caller: Caller | None = None
-    routes: Mapping[str, str] | None = None
-    """Addresses that are not for handsets, each with its route."""
-    retrieval: Retrieval | None = None
-    with_commit: Callable[[Transaction, Submission], Awaitable[object]] | None = None
-    """Writes that must be committed with the submitted message, or not at all."""
-    submission: Submission | None = None
-    """What was stored."""
+    """Who asks, once access_control or vas_filter has proved it."""
     reply: Reply | None = None
+    """The answer before it is encoded: for a retrieval a Message, and for a failure a Refusal."""
     response: Response | None = None
-
+    """The encoded answer."""
     notes: dict[str, object] = field(default_factory=dict)
     """Fields for the exchange's log line."""
-    on_end: Callable[[], object] | None = None
-    """Called when the chains are done, however they end."""
-    on_sent: Callable[[], object] | None = None
-    """Called if the whole response is written."""
 
     def known_caller(self) -> Caller:
+        """The caller. Raises Refusal if no proxylet has said who that is."""
         if self.caller is None:
             reason = "no proxylet has said who the caller is: add access_control or vas_filter"
             raise Refusal(Problem.UNIDENTIFIED, reason)

@@ -55,6 +55,33 @@ def step(name: str, proxylet: Proxylet, hook: str) -> Run:
     return if_wanted if proxylet.has("wants") else run
 
 
+def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxylet]]) -> Run:
+    """Its `on_request`, whose refusals those `later` in the chain may overrule."""
+    run: Run = step(name, proxylet, "on_request")
+    judges = [awaitable(its_name, p.on_refusal) for its_name, p in later if p.has("on_refusal")]
+
+    async def unless_overruled(exchange: Exchange) -> Verdict:
+        try:
+            return await run(exchange)
+        except Refusal as refusal:
+            # A refusal of the body is the streamed proxylet's, which this one only passes on.
+            for judge in () if STREAM_REFUSER in exchange.notes else judges:
+                if await judge(exchange, refusal) is PROCEED:
+                    return PROCEED
+            raise
+
+    return unless_overruled if judges else run
+
+
+def tell(observers: Sequence[tuple[str, Callable[[Exchange], None]]], exchange: Exchange) -> None:
+    """Call `on_start` or `on_end` hooks. They decide nothing, so a failure is only logged."""
+    for name, hook in observers:
+        try:
+            hook(exchange)
+        except Exception as error:
+            log.error("proxylet %s failed", name, exc_info=error)
+
+
 def streaming(streamed: Sequence[tuple[str, Proxylet, Cell]]) -> Run:
     """A first step, after which whoever reads the body shows it to these proxylets."""
     hooks = [(name, awaitable(name, p.on_chunk), seconds) for name, p, seconds in streamed]

@@ -14,6 +14,9 @@ from proxylets.engine.proxylet import Proxylet
 from proxylets.settings.units import Section, local_path, suggest
 
 GROUP = "mmsrelay.proxylets"
+REQUEST_HOOKS = ("on_start", "on_chunk", "on_request", "on_refusal", "on_end")
+RESPONSE_HOOKS = ("on_response",)
+"""A proxylet belongs in the chains of which it has a hook."""
 
 
 def find(name: str, built_in: Collection[str]) -> type[Proxylet]:
@@ -37,7 +40,7 @@ def checked(name: str, kind: type[Proxylet]) -> type[Proxylet]:
         raise ValueError(f"{name} is no proxylet: derive it from proxylets.api.Proxylet")
     if not (inspect.isclass(kind.Options) and issubclass(kind.Options, Section)):
         raise ValueError(f"the Options of {name} must derive from proxylets.api.Section")
-    if not any(map(kind.has, ("on_request", "on_response", "on_chunk"))):
+    if not any(map(kind.has, (*REQUEST_HOOKS, *RESPONSE_HOOKS))):
         raise ValueError(f"{name} has no on_request, on_response or on_chunk")
     return kind
 

@@ -1,31 +1,18 @@
-"""What a proxylet is, and what it is given."""
+"""What a proxylet is: its verdicts and its hooks."""
 
-from collections.abc import Awaitable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-import aiohttp
-
-from adaptation.adapter import Adapter
-from adaptation.handsets.recognition import Recogniser
+from mmscodecs.errors import Refusal
 from proxylets.engine.exchange import Exchange
-from proxylets.services.background import Background
-from proxylets.services.events import EventLog
-from proxylets.services.metrics import Metrics
-from proxylets.services.rates import Buckets
-from proxylets.services.routing import Router
-from proxylets.settings.root import Settings
+from proxylets.services.bundle import Services
 from proxylets.settings.units import Section
-from store.cache.cache import Cache
-from store.clock import Clock
-from store.store import Store
-
-if TYPE_CHECKING:
-    from proxylets.engine.chain import Context
 
 
 class Verdict(Enum):
+    """Where an exchange goes after a hook: PROCEED, RESPOND or FINISH."""
+
     PROCEED = auto()
     """To the next proxylet."""
     RESPOND = auto()
@@ -37,61 +24,80 @@ class Verdict(Enum):
 PROCEED, RESPOND, FINISH = Verdict
 
 
-@dataclass(frozen=True)
-class Services:
-    settings: Settings
-    clock: Clock
-    store: Store
-    cache: Cache
-    recogniser: Recogniser
-    adapter: Adapter
-    metrics: Metrics
-    events: EventLog
-    background: Background
-    http: aiohttp.ClientSession
-    """For the operator's own services."""
-    router: Router
-    rates: Buckets
-    """Shared, so that a reload refills nobody's bucket."""
+class Responders(NamedTuple):
+    """The response chain of a proxylet's context."""
+
+    names: tuple[str, ...]
+    fingerprint: str
+    """The same for two chains with the same proxylets, code and options."""
+    run: Callable[[Exchange], Awaitable[None]]
+    """Runs this chain alone on an exchange."""
 
 
 class Proxylet:
-    """One step of a chain. It overrides `on_request`, `on_response`, `on_chunk` or several.
+    """One step of a chain. Derive from it, and override the hooks that you need.
 
-    A hook written with a plain `def` declares that it blocks, and runs in a thread.
-    Raising Refusal answers the caller with that refusal. Any other exception fails the exchange
-    with the protocol's temporary error.
+    `on_request`, `on_response`, `on_chunk` and `on_refusal` may be written with a plain `def`,
+    which declares that they block, and they then run in a thread. Raising Refusal in one answers
+    the caller with that refusal. Any other exception gives the protocol's temporary error.
     """
 
     Options: ClassVar[type[Section]] = Section
+    """The options that may follow the proxylet's name in a chain."""
 
     def __init__(self, services: Services, options: Any = None) -> None:
+        """Called at each start and reload, in each worker, with the checked `Options`."""
         self.services = services
         self.options: Any = self.Options() if options is None else options
 
-    def join(self, context: "Context") -> None:
-        """Called once, when the context's chains are complete."""
-
     @classmethod
     def has(cls, hook: str) -> bool:
+        """Whether this class overrides the hook of that name."""
         return getattr(cls, hook) is not getattr(Proxylet, hook)
 
+    def join(self, responders: Responders) -> None:
+        """Called once the context's chains are built, with its response chain."""
+
     def wants(self, exchange: Exchange) -> bool:
-        """If not, `on_request` and `on_response` are skipped. It must not block."""
+        """Called before `on_request` and `on_response`, which False skips. It must not block."""
         return True
 
-    def on_request(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
-        return _proceed()
-
-    def on_response(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
-        """For a retrieval it runs only on a miss, and what it makes is cached for everyone."""
-        return _proceed()
+    def on_start(self, exchange: Exchange) -> None:
+        """Called with every exchange of the context, before its chains. It must not block."""
 
     def on_chunk(
         self, exchange: Exchange, chunk: bytes, state: dict[str, Any]
     ) -> Awaitable[None] | None:
-        """The request's body as it arrives, and then b"". `state` is new for each request."""
+        """Called with each piece of the request's body as it arrives, and last with b"".
+
+        `state` is a new dict for each request.
+        """
         return None
+
+    def on_request(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
+        """Called in the request chain, once every proxylet before this one has said PROCEED."""
+        return _proceed()
+
+    def on_refusal(self, exchange: Exchange, refusal: Refusal) -> Verdict | Awaitable[Verdict]:
+        """Called when an earlier proxylet of the request chain raises `refusal`.
+
+        RESPOND lets it stand. PROCEED overrules it, and the chain goes on after the refuser.
+        """
+        return RESPOND
+
+    def on_response(self, exchange: Exchange) -> Verdict | Awaitable[Verdict]:
+        """Called in the response chain, with the answer in `exchange.reply`.
+
+        That is for every submit and refusal, but for a retrieval only on a cache miss, and what
+        it makes of a retrieved message is then cached for every recipient.
+        """
+        return _proceed()
+
+    def on_end(self, exchange: Exchange) -> None:
+        """Called with every exchange of the context, however its chains end. It must not block.
+
+        `exchange.response` is about to be written, and is None if the relay is stopping.
+        """
 
 
 async def _proceed() -> Verdict:

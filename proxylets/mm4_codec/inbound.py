@@ -10,7 +10,7 @@ from mmscodecs.operations import ReadReport
 from proxylets.common import read_reports
 from proxylets.common.addressing import normalise
 from proxylets.engine.exchange import Caller, Exchange, MailEnvelope
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.settings.peers import Peer
 from proxylets.settings.root import Settings
 from store import terms
@@ -45,7 +45,7 @@ class Inbound:
         exchange.caller = Caller(await self._sender(), self._peer.route)
         limits = self._settings.limits.content
         exchange.request = await asyncio.to_thread(self.mail.submit, fresh, limits)
-        exchange.with_commit = self._acknowledge
+        exchange.extra_writes += (self._acknowledge,)
 
     async def report(self) -> None:
         route, now = self._peer.route, self._services.clock.now()
@@ -113,8 +113,13 @@ class Inbound:
         origin = writing.Origin(self._settings.smtp.domain, secrets.token_hex(12))
         now, to = self._services.clock.now(), self._reply_mailbox()
         response = Mail(
-            *(origin.mail_id, self._peer.route, terms.RESPONSE, self.mail.message_id),
-            *(fields.system_mailbox(origin.domain), {to: ""}, now + terms.REPORT_LIFE),
+            id=origin.mail_id,
+            route=self._peer.route,
+            kind=terms.RESPONSE,
+            message_id=self.mail.message_id,
+            sender=fields.system_mailbox(origin.domain),
+            recipients={to: ""},
+            expires_at=now + terms.REPORT_LIFE,
             data=writing.response(origin, self.mail, to, now, status, reason, covered),
         )
         return [response]

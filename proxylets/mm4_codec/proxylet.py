@@ -7,10 +7,11 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mm4 import fields, reading
 from mmscodecs.operations import Accepted
 from proxylets.common.addressing import normalise
-from proxylets.engine.exchange import BodyError, Exchange, MailEnvelope, Response
-from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.engine.exchange import BodyError, Exchange, MailEnvelope, Response, Wire
+from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mm4_codec import identity
 from proxylets.mm4_codec.inbound import Inbound, vasp_addresses
+from proxylets.services.bundle import Services
 from proxylets.settings.peers import Peer
 from store.terms import HANDSET, Interface
 
@@ -25,7 +26,20 @@ _CODES = {
 }
 
 
+class _Mm4Wire(Wire):
+    interface = Interface.MM4
+    inbound: Inbound | None = None
+    turn: asyncio.Lock | None = None
+    """Held while a forwarded message is being taken in."""
+
+    def refuse(self, exchange: Exchange, refusal: Refusal) -> Response:
+        reason = refusal.reason.encode(errors="replace")
+        return Response(_CODES.get(refusal.problem, 554), body=reason)
+
+
 class Mm4Codec(Proxylet):
+    """Takes messages, reports and responses from other operators."""
+
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)
         self._settings = services.settings
@@ -34,7 +48,7 @@ class Mm4Codec(Proxylet):
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         envelope = exchange.envelope
-        if envelope is None or exchange.interface is not None:
+        if envelope is None or exchange.wire:
             return PROCEED
         logged_in = await identity.by_login(self._settings, envelope.login)
         if exchange.method == "AUTH":
@@ -60,21 +74,21 @@ class Mm4Codec(Proxylet):
         return RESPOND
 
     async def on_response(self, exchange: Exchange) -> Verdict:
-        if exchange.interface is not Interface.MM4:
+        if not isinstance(wire := exchange.wire, _Mm4Wire):
             return PROCEED
-        reply, inbound = exchange.reply, exchange.wire
+        reply, inbound = exchange.reply, wire.inbound
         if not isinstance(reply, Refusal):
             exchange.response = Response(235 if exchange.method == "AUTH" else 250, body=b"OK")
-        elif (
-            isinstance(inbound, Inbound)
-            and inbound.mail.wants_response
-            and reply.problem is not Problem.TEMPORARY
-        ):
+        elif inbound and inbound.mail.wants_response and reply.problem is not Problem.TEMPORARY:
             await inbound.refuse(reply)
             exchange.response = Response(250, body=b"refused; the response says why")
         else:
-            exchange.response = _refuse(exchange, reply)
+            exchange.response = wire.refuse(exchange, reply)
         return PROCEED
+
+    def on_end(self, exchange: Exchange) -> None:
+        if isinstance(wire := exchange.wire, _Mm4Wire) and wire.turn:
+            wire.turn.release()
 
     async def _objection_to(self, mailbox: str) -> str | None:
         """A report goes to a message's sender, who may be a VASP."""
@@ -95,8 +109,8 @@ class Mm4Codec(Proxylet):
             raise
         if or_email and not mail.is_mm4:
             return PROCEED
-        _take(exchange, peer)
-        exchange.wire = inbound = Inbound(self.services, peer, envelope, mail)
+        wire = _take(exchange, peer)
+        wire.inbound = inbound = Inbound(self.services, peer, envelope, mail)
         exchange.notes.update(type=mail.field("message-type")[:40], foreign_id=mail.message_id)
         mail.check()
         if mail.is_response:
@@ -105,7 +119,7 @@ class Mm4Codec(Proxylet):
             # A repeat that overlaps the first copy waits to see its receipt.
             turn = self._turns.setdefault((peer.id, mail.message_id), asyncio.Lock())
             await turn.acquire()
-            exchange.on_end = turn.release
+            wire.turn = turn
             await inbound.forward(exchange)
         else:
             await inbound.report()
@@ -123,11 +137,8 @@ class Mm4Codec(Proxylet):
             raise error.refusal or limits.too_large() from None
 
 
-def _take(exchange: Exchange, peer: Peer | None) -> None:
-    exchange.interface, exchange.encode_refusal = Interface.MM4, _refuse
+def _take(exchange: Exchange, peer: Peer | None) -> _Mm4Wire:
+    exchange.wire = wire = _Mm4Wire()
     if peer:
         exchange.notes["operator"] = peer.id
-
-
-def _refuse(_: Exchange, refusal: Refusal) -> Response:
-    return Response(_CODES.get(refusal.problem, 554), body=refusal.reason.encode(errors="replace"))
+    return wire

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm7 import envelope, requests, writing
 from mmscodecs.operations import Accepted, Request
-from proxylets.common.vasp_login import log_in
-from proxylets.engine.exchange import BodyError, Exchange, Response
+from proxylets.common.vasp_login import basic_login, log_in, split_login
+from proxylets.engine.exchange import BodyError, Exchange, Response, VaspClaim, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
 from proxylets.mm7_codec import wsdl
-from proxylets.settings.vasps import Vasp
 from store.terms import Interface
 
 _BYTES_PER_RECIPIENT = 100
@@ -23,16 +22,25 @@ _CHALLENGE = {"WWW-Authenticate": 'Basic realm="mm7", charset="UTF-8"'}
 
 
 @dataclass
-class Mm7Wire:
+class Mm7Wire(Wire):
+    """An exchange with a VASP, over SOAP."""
+
+    claim: VaspClaim
     heading: envelope.Heading = field(default_factory=envelope.Heading)
-    claim: requests.Claim = field(default_factory=requests.Claim)
-    vasp: Vasp | None = None
-    """Set once the login is checked."""
+    interface = Interface.MM7
+
+    def refuse(self, exchange: Exchange, refusal: Refusal) -> Response:
+        body, vasp = writing.fault(self.heading, refusal), self.claim.proved
+        if refusal.problem is Problem.UNIDENTIFIED and vasp is None:
+            return Response(401, *body, headers=_CHALLENGE)
+        return Response(vasp.fault_status if vasp else 500, *body)
 
 
 class Mm7Codec(Proxylet):
+    """Decodes a VASP's SOAP request, and encodes the answer."""
+
     async def on_request(self, exchange: Exchange) -> Verdict:
-        if exchange.interface is not None:
+        if exchange.wire:
             return PROCEED
         if exchange.method == "GET" and exchange.query.lower() in ("wsdl", "wsdl="):
             exchange.response = Response(200, writing.XML, wsdl.describe(_address(exchange)))
@@ -40,16 +48,16 @@ class Mm7Codec(Proxylet):
         content_type = exchange.headers.get("Content-Type", "")
         soap = "xml" in content_type.lower() or content_type.lower().startswith("multipart/")
         if exchange.method == "POST" and (soap or exchange.path.startswith("/mm7")):
-            exchange.interface, exchange.encode_refusal = Interface.MM7, _fault
-            exchange.wire = wire = Mm7Wire()
+            # A client that cannot send HTTP Basic logs in by its path, or by its VASPID.
+            login = basic_login(exchange) or split_login(exchange.path.partition("/mm7/")[2], "=")
+            exchange.claim = VaspClaim(login)
+            exchange.wire = wire = Mm7Wire(exchange.claim)
             try:
                 exchange.request = await self._request(exchange, content_type, wire)
             except Refusal:
                 # vas_filter will not run, yet the fault's status and its log line are the VASP's.
                 with suppress(Refusal):
-                    wire.vasp = await log_in(
-                        self.services.settings.vasps, exchange, wire.claim.vasp_id
-                    )
+                    await log_in(self.services.settings.vasps, exchange, wire.claim)
                 raise
         return PROCEED
 
@@ -77,7 +85,9 @@ class Mm7Codec(Proxylet):
         except Refusal:
             _salvage(wire, data)
             raise
-        wire.claim = requests.claim(read)
+        said, claim = requests.claim(read), wire.claim
+        claim.login = claim.login or split_login(said.vasp_id, ":")
+        claim.vasp_id, claim.sender = said.vasp_id.partition(":")[0], said.address
         now, zone = self.services.clock.now(), settings.messages.time_zone
         return requests.read(read, settings.limits.content, now, zone)
 
@@ -87,7 +97,7 @@ class Mm7Codec(Proxylet):
             if isinstance(reply, Accepted):
                 exchange.response = Response(200, *writing.response(wire.heading, reply))
             elif isinstance(reply, Refusal):
-                exchange.response = _fault(exchange, reply)
+                exchange.response = wire.refuse(exchange, reply)
         return PROCEED
 
 
@@ -102,11 +112,3 @@ def _address(exchange: Exchange) -> str:
     host = exchange.headers.get("Host", "")
     scheme = "https" if exchange.headers.get("X-Forwarded-Proto") == "https" else "http"
     return f"{scheme}://{host if _HOST.fullmatch(host) else 'localhost'}/mm7"
-
-
-def _fault(exchange: Exchange, refusal: Refusal) -> Response:
-    wire = exchange.wire if isinstance(exchange.wire, Mm7Wire) else Mm7Wire()
-    body = writing.fault(wire.heading, refusal)
-    if refusal.problem is Problem.UNIDENTIFIED and wire.vasp is None:
-        return Response(401, *body, headers=_CHALLENGE)
-    return Response(wire.vasp.fault_status if wire.vasp else 500, *body)

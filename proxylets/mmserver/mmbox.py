@@ -2,13 +2,13 @@
 
 import asyncio
 import dataclasses
-from collections.abc import Sequence
 from hashlib import sha256
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import (
     Accepted,
     Deleted,
+    Filing,
     Listed,
     Listing,
     MmboxDelete,
@@ -20,13 +20,11 @@ from mmscodecs.operations import (
     Submit,
     Usage,
 )
-from proxylets.common import submission
 from proxylets.common.lookup import Loader, check_recipient, find_available
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.database.interface import Transaction
 from store.messages import content
-from store.messages.deliveries import Event
 from store.messages.identifiers import new_message_id, token_in
 from store.messages.intake import Submission
 from store.messages.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
@@ -58,32 +56,26 @@ class MmboxService:
                 exchange.notes["deleted"] = len(deleted)
                 return Deleted(tuple(n for n, token in enumerate(tokens) if token not in deleted))
 
-    async def submit(
-        self, exchange: Exchange, submit: Submit, record: str = "", events: Sequence[Event] = ()
-    ) -> Accepted:
-        """Send it, with a copy for the sender if asked. It goes even if no copy can be kept."""
-        if (filing := submit.filing) is None:
-            return await submission.accept(self._services, exchange, submit, record, events)
-        owner, other_writes = exchange.known_caller().address, exchange.with_commit
-        refusal = self._turned_off() or check_flags(filing.add_flags)
-        shown = {*submit.message.to, *submit.message.cc}
+    def keep_sent_copy(self, exchange: Exchange, submit: Submit, filing: Filing) -> None:
+        """Add the sender's copy to the submit's commit. The message goes even if none is kept."""
+        owner, shown = exchange.known_caller().address, {*submit.message.to, *submit.message.cc}
         bcc = tuple(address for address in submit.recipients if address not in shown)
 
         async def keep(transaction: Transaction, new: Submission) -> None:
-            if other_writes:
-                await other_writes(transaction, new)
             copy = Copy(owner, new.message.message_id, new.message, filing, "sent", bcc=bcc)
             await self._box.add(transaction, copy)
 
-        if not refusal:
-            exchange.with_commit = keep
-        accepted = await submission.accept(self._services, exchange, submit, record, events)
-        # Read back, so that a repeated request gets the same answer.
-        if token := await self._box.find(owner, accepted.message_id):
-            return dataclasses.replace(accepted, stored=self._location(token))
+        if not self._turned_off():
+            exchange.extra_writes += (keep,)
+
+    async def sent_copy(self, exchange: Exchange, message_id: str, filing: Filing) -> str | Refusal:
+        """Its location, or why there is none. Read back, so that a repeat gets the same answer."""
+        if token := await self._box.find(exchange.known_caller().address, message_id):
+            return self._location(token)
+        refusal = self._turned_off() or check_flags(filing.add_flags)
         refusal = refusal or MmboxFull("the MMBox has no room for the message")
         exchange.notes["not_stored"] = refusal.reason
-        return dataclasses.replace(accepted, stored=refusal)
+        return refusal
 
     async def _store(self, exchange: Exchange, request: MmboxStore) -> str:
         caller, token = exchange.known_caller(), token_in(request.location)

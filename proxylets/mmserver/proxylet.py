@@ -1,6 +1,7 @@
 """Carries requests out against the store."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
@@ -20,7 +21,7 @@ from mmscodecs.operations import (
     Submit,
     Supersede,
 )
-from proxylets.common import read_reports
+from proxylets.common import read_reports, submission
 from proxylets.common.lookup import (
     Loader,
     check_recipient,
@@ -29,9 +30,10 @@ from proxylets.common.lookup import (
     record_when_sent,
 )
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Services, Verdict
+from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mmserver import revising
 from proxylets.mmserver.mmbox import MmboxService
+from proxylets.services.bundle import Services
 from store import terms
 from store.messages.deliveries import Event
 from store.messages.identifiers import token_in
@@ -42,6 +44,8 @@ _FORWARD_LOCK = "application/vnd.oma.drm.message"
 
 
 class MmServer(Proxylet):
+    """Stores, fetches, acknowledges, forwards, replaces and cancels messages."""
+
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)
         self._store = services.store
@@ -55,7 +59,7 @@ class MmServer(Proxylet):
             case Acknowledge():
                 exchange.reply = await self._acknowledge(exchange, request)
             case Submit():
-                exchange.reply = await self._mmbox.submit(exchange, request)
+                exchange.reply = await self._submit(exchange, request)
             case Forward():
                 exchange.reply = await self._forward(exchange, request)
             case ReadReport():
@@ -73,6 +77,17 @@ class MmServer(Proxylet):
             case _:
                 return PROCEED
         return RESPOND
+
+    async def _submit(
+        self, exchange: Exchange, submit: Submit, record: str = "", events: Sequence[Event] = ()
+    ) -> Accepted:
+        if submit.filing:
+            self._mmbox.keep_sent_copy(exchange, submit, submit.filing)
+        accepted = await submission.accept(self.services, exchange, submit, record, events)
+        if submit.filing:
+            stored = await self._mmbox.sent_copy(exchange, accepted.message_id, submit.filing)
+            return dataclasses.replace(accepted, stored=stored)
+        return accepted
 
     async def _retrieve(self, exchange: Exchange, request: Retrieve) -> Message:
         retrieval = await find_retrieval(self.services, exchange, request.token)
@@ -119,4 +134,4 @@ class MmServer(Proxylet):
         now = self.services.clock.now()
         forwarded = Event(delivery.token, now, Ledger.settle, (terms.FORWARDED,))
         submit = dataclasses.replace(request.submit, message=message)
-        return await self._mmbox.submit(exchange, submit, "F", [forwarded])
+        return await self._submit(exchange, submit, "F", [forwarded])

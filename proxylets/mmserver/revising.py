@@ -7,7 +7,7 @@ from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
 from proxylets.common import submission
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from store.messages.messages import Reach
 
 
@@ -51,7 +51,7 @@ async def supersede(services: Services, exchange: Exchange, request: Supersede) 
         **changes,
     )
     exchange.caller = caller._replace(address=old.message.sender)
-    exchange.with_commit = lambda transaction, _: messages.withdraw(transaction, old_id)
+    exchange.extra_writes += (lambda transaction, _: messages.withdraw(transaction, old_id),)
     submit = Submit(
         message,
         tuple(address for address, _ in everyone),

@@ -63,7 +63,8 @@ class Metrics:
         self.directory_queries = Family(
             "directory_queries_total",
             "Queries of the external directory, by what was cached and the furthest asked.",
-            *("case", "source"),
+            "case",
+            "source",
         )
         self.directory_rows_fetched = Family(
             "directory_rows_fetched_total", "Rows that came from the external directory."

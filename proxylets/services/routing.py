@@ -10,7 +10,8 @@ import aiohttp
 
 from mmscodecs.addresses import is_mailbox, is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
-from proxylets.settings.root import LOCAL, NOWHERE, PortabilitySettings, Settings
+from proxylets.settings.numbering import LOCAL, NOWHERE, PortabilitySettings
+from proxylets.settings.root import Settings
 from store.clock import Clock
 from store.terms import HANDSET, MAIL
 

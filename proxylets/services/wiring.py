@@ -6,8 +6,8 @@ import aiohttp
 
 from adaptation.adapter import Adapter
 from adaptation.handsets.recognition import Recogniser
-from proxylets.engine.proxylet import Services
 from proxylets.services.background import Background
+from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.rates import Buckets
@@ -34,6 +34,16 @@ async def open_services(
     http = aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
     stack.push_async_callback(http.close)
     return Services(
-        *(settings, clock, store, cache, recogniser, adapter, metrics, events),
-        *(background, http, Router(settings, http, clock), Buckets(clock)),
+        settings=settings,
+        clock=clock,
+        store=store,
+        cache=cache,
+        recogniser=recogniser,
+        adapter=adapter,
+        metrics=metrics,
+        events=events,
+        background=background,
+        http=http,
+        router=Router(settings, http, clock),
+        rates=Buckets(clock),
     )

@@ -124,12 +124,17 @@ def local_path(path: Path) -> Path:
 
 
 LocalPath = Annotated[Path, AfterValidator(local_path)]
+"""A path, which if relative starts at the configuration file's folder."""
 _TEXT = WithJsonSchema({"type": "string"})
 _QUANTITY = WithJsonSchema({"type": ["string", "number"]})
 Size = Annotated[int, Field(gt=0), BeforeValidator(parse_size), _QUANTITY]
+"""A number of bytes, written as in 300kB or 256MB."""
 Duration = Annotated[float, BeforeValidator(parse_duration), _QUANTITY]
+"""A number of seconds, written as in 30s, 10m, 1h or 7d."""
 Interval = Annotated[float, Field(gt=0), BeforeValidator(parse_duration), _QUANTITY]
+"""A duration that is not zero."""
 Count = Annotated[int, Field(gt=0)]
+"""A whole number above zero."""
 HostPort = Annotated[Address, PlainValidator(Address.parse), PlainSerializer(str), _TEXT]
 Network = Annotated[
     IPv4Network | IPv6Network, PlainValidator(_network), PlainSerializer(str), _TEXT

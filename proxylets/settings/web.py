@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
 from proxylets.settings.units import HttpUrl, Section, parse_duration
 
+LINK_PATH = "/v/"
 _PLACE = re.compile(r"\{(sender|link)\}")
 _LONGEST_SENDER = 64
 

@@ -1,6 +1,5 @@
 """Writes a trace record for each HTTP exchange of its context, whoever answers it."""
 
-import logging
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from time import perf_counter
@@ -8,18 +7,19 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from proxylets.engine.chain import Answer, Context
 from proxylets.engine.exchange import BodyError, Exchange, Response
-from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
+from proxylets.engine.proxylet import Proxylet
+from proxylets.services.bundle import Services
 from proxylets.settings.units import LocalPath, Section
 from proxylets.trace.seen import Identity, Seen
-from proxylets.trace.writer import Spool
+from proxylets.trace.writer import TraceWriter
 
-log = logging.getLogger(__name__)
 _Read = Callable[..., Awaitable[bytes]]
 
 
 class Trace(Proxylet):
+    """Writes an anonymised record of each HTTP exchange of its context."""
+
     class Options(Section):
         file: LocalPath
         """Records are appended to it."""
@@ -39,20 +39,16 @@ class Trace(Proxylet):
                 raise ValueError("file and key must be different files")
             return self
 
-    def join(self, context: Context) -> None:
-        settings = self.services.settings
-        identity = Identity((settings.identity.header,), settings.numbering.rules)
-        self._spool = Spool(self.options.file, self.options.key, identity)
-        context.surround(self._watch)
+    def __init__(self, services: Services, options: Options) -> None:
+        super().__init__(services, options)
+        identity = Identity((services.settings.identity.header,), services.settings.numbering.rules)
+        self._writer = TraceWriter(options.file, options.key, identity)
+        self._under_way: dict[int, tuple[Seen, float]] = {}
 
-    async def on_request(self, exchange: Exchange) -> Verdict:
-        """Only gives it a place in the chain: a step would miss what is answered before it."""
-        return PROCEED
-
-    async def _watch(self, exchange: Exchange, answer: Answer) -> Response:
+    def on_start(self, exchange: Exchange) -> None:
         if exchange.envelope:
-            return await answer(exchange)
-        path, began = exchange.raw_path or exchange.path, perf_counter()
+            return
+        path = exchange.raw_path or exchange.path
         seen = Seen(
             started=self.services.clock.now(),
             client=exchange.peer,
@@ -64,14 +60,14 @@ class Trace(Proxylet):
         exchange.read_body = _keeping(seen, exchange.read_body)
         if exchange.stream_body:
             exchange.stream_body = _keeping(seen, exchange.stream_body)
-        response = await answer(exchange)
-        try:
+        self._under_way[id(exchange)] = seen, perf_counter()
+
+    def on_end(self, exchange: Exchange) -> None:
+        seen, began = self._under_way.pop(id(exchange), (None, 0))
+        if seen and exchange.response:
             seen.ended = seen.started + perf_counter() - began
-            _complete(seen, response)
-            self._spool.add(seen)
-        except Exception as error:
-            log.warning("a trace record is lost: %r", error)
-        return response
+            _complete(seen, exchange.response)
+            self._writer.add(seen)
 
 
 def _keeping(seen: Seen, read: _Read) -> _Read:

@@ -18,7 +18,7 @@ _AT_EXIT = 5
 log = logging.getLogger(__name__)
 
 
-class Spool:
+class TraceWriter:
     """Its thread and its file last only while there is work, so a reload has nothing to close."""
 
     def __init__(self, file: Path, key: Path, identity: Identity) -> None:

@@ -9,8 +9,8 @@ from multidict import MultiMapping
 from adaptation.handsets.capabilities import Capabilities
 from adaptation.media_types import GIF, JPEG, PNG, WEBP
 from mmscodecs.message import UNKNOWN_TYPE, Part
+from proxylets.common.web_headers import PRIVATE
 from proxylets.engine.exchange import Response
-from proxylets.web_view.pages import PRIVATE
 
 _EVERYWHERE = frozenset({JPEG, PNG, GIF, "audio/mpeg", "audio/mp4", "video/mp4"})
 BROWSER = Capabilities(16 * 1024 * 1024, 2048, 1536, _EVERYWHERE)

@@ -8,15 +8,8 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from proxylets.common.web_headers import PRIVATE
 from proxylets.engine.exchange import Response
-
-PRIVATE = {
-    "Cache-Control": "no-store",
-    "Referrer-Policy": "no-referrer",
-    "X-Content-Type-Options": "nosniff",
-    "X-Robots-Tag": "noindex, nofollow",
-}
-"""Headers for every response under a link."""
 
 _FOLDER = files("proxylets.web_view").joinpath("templates")
 ICON = Response(200, "image/png", _FOLDER.joinpath("icon.png").read_bytes(), headers=PRIVATE)

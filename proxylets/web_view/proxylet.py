@@ -13,12 +13,14 @@ from dataclasses import replace
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 from mmscodecs.text import one_line
-from proxylets.common.links import LINK_PATH
 from proxylets.common.lookup import Loader, find_retrieval, gone
+from proxylets.common.web_headers import PRIVATE
 from proxylets.engine.exchange import Exchange, Response
-from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Services, Verdict
+from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.services.bundle import Services
+from proxylets.settings.web import LINK_PATH
 from proxylets.web_view import files, slides
-from proxylets.web_view.pages import ICON, PRIVATE, page
+from proxylets.web_view.pages import ICON, page
 from store.messages.deliveries import Delivery
 from store.messages.identifiers import token_in
 from store.messages.mmbox import KEPT
@@ -35,6 +37,8 @@ _NOTICES = {
 
 
 class WebView(Proxylet):
+    """Serves the web page of a message, for a phone with no MMS."""
+
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)
         self._loader = Loader(services.store.messages)

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 
 from mmscodecs.errors import Problem, Refusal, corrupt
 from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
-from proxylets.settings.root import LimitSettings
+from proxylets.settings.limits import LimitSettings
 from relay.agents import responding
 from relay.agents.connections import serve_http
 from relay.workers.tuning import share_of_files
@@ -50,12 +50,14 @@ class Agent:
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         url, upload = request.rel_url, _Upload(self, request)
         exchange = Exchange(
-            *(request.method, url.path, request.headers, request.remote or ""),
+            request.method,
+            url.path,
+            request.headers,
+            request.remote or "",
             url.raw_query_string,
-            upload.read,
-            None,
-            upload.read if request.body_exists else None,
-            url.raw_path,
+            raw_path=url.raw_path,
+            read_body=upload.read,
+            stream_body=upload.read if request.body_exists else None,
         )
         self._running += 1
         try:

@@ -12,7 +12,7 @@ from aiosmtpd.smtp import SMTP, AuthResult, Envelope, Session, TLSSetupException
 
 from mmscodecs.text import one_line
 from proxylets.engine.exchange import SMTP_PATH, BodyError, Exchange, MailEnvelope, Response
-from proxylets.settings.root import LimitSettings
+from proxylets.settings.limits import LimitSettings
 
 Run = Callable[[Exchange], Awaitable[Response]]
 log = logging.getLogger(__name__)

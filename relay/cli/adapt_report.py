@@ -8,7 +8,7 @@ from adaptation.adapter import Plan
 from adaptation.handsets import uaprof
 from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
 from adaptation.handsets.fetching import Fetcher, FetchError
-from adaptation.handsets.recognition import Clues
+from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs.errors import corrupt
 from mmscodecs.message import Message
 from mmscodecs.mm1 import pdu, replies, requests
@@ -28,7 +28,7 @@ async def main(config: Config, file: Path, profile: str, user_agent: str, out: P
         recogniser = await open_recogniser(stack, config, Clock())
         url = profile if "://" in profile else ""
         base = await _profile(config, profile)
-        phone = recogniser.refine(base, Clues(url, user_agent))
+        phone = recogniser.refine(base, HandsetHeaders(url, user_agent))
         adapter = await open_adapter(stack, config)
         adapter.check(message.parts)
         survey = await adapter.survey(message)

@@ -24,20 +24,20 @@ def cache_server(
     from proxylets.settings.units import LOOPBACK, HostPort, Network, Size, choice, within
     from relay.agents import sockets
     from store.cache.csp.server import serve_cache
-    from store.cache.memory import Engine
+    from store.cache.memory import MemoryCache
     from store.cache.policies import POLICIES
     from store.clock import Clock
 
     address, clock = _option("listen", HostPort, listen), Clock()
     networks = tuple(_option("allow", Network, network) for network in allow or ()) or LOOPBACK
     chosen = POLICIES[_option("policy", Annotated[str, choice(POLICIES)], policy)]
-    engine = Engine(chosen(_option("capacity", Size, capacity), clock.now))
+    memory = MemoryCache(chosen(_option("capacity", Size, capacity), clock.now))
     try:
         listening = sockets.listen(address)
     except sockets.StartError as error:
         fail(str(error))
     logging.basicConfig(format="mmsrelay: %(message)s")
-    server = serve_cache(listening, engine, clock, lambda host: within(host, networks))
+    server = serve_cache(listening, memory, clock, lambda host: within(host, networks))
     run(_until_stopped(server, f"Serving csp://{address} to {', '.join(map(str, networks))}"))
 
 

@@ -11,7 +11,7 @@ from relay.cli.common import ConfigOption, Result, fail, open_store, run, settin
 
 if TYPE_CHECKING:
     from relay.console.models import Recipient
-    from relay.console.operations import Desk
+    from relay.console.operations import MessageOperations
 
 app = typer.Typer(help="Find, resend and cancel messages.", no_args_is_help=True)
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, as the API gives it.")]
@@ -32,7 +32,9 @@ def search(
     from relay.cli import display
     from relay.console.models import Search
 
-    page = _at_desk(config, lambda desk: desk.search(Search(q=wanted, limit=limit, after=after)))
+    page = _operate(
+        config, lambda operations: operations.search(Search(q=wanted, limit=limit, after=after))
+    )
     if as_json:
         return print(page.as_json())
     for m in page.messages:
@@ -59,11 +61,11 @@ def show(
     from relay.cli import display
     from relay.console.models import MessageDetail, RecipientPage, RecipientSearch
 
-    async def both(desk: "Desk") -> tuple[MessageDetail, RecipientPage]:
+    async def both(operations: "MessageOperations") -> tuple[MessageDetail, RecipientPage]:
         asked = RecipientSearch(id=message_id, q=to, limit=limit, after=after)
-        return await desk.show(message_id), await desk.recipients(asked)
+        return await operations.show(message_id), await operations.recipients(asked)
 
-    message, page = _at_desk(config, both)
+    message, page = _operate(config, both)
     if as_json:
         return print(json.dumps({"message": message.model_dump(), **page.model_dump()}))
     display.line(message.id, "bold")
@@ -85,26 +87,28 @@ def show(
 @app.command()
 def resend(message_id: MessageId, as_json: JsonOption = False, config: ConfigOption = None) -> None:
     """Notify again those who are still waiting. Nobody is charged twice."""
-    reached = _at_desk(config, lambda desk: desk.resend(message_id))
+    reached = _operate(config, lambda operations: operations.resend(message_id))
     print(reached.as_json() if as_json else f"recipients queued again: {reached.recipients}")
 
 
 @app.command()
 def cancel(message_id: MessageId, as_json: JsonOption = False, config: ConfigOption = None) -> None:
     """Withdraw a message from those who are still waiting."""
-    reached = _at_desk(config, lambda desk: desk.cancel(message_id))
+    reached = _operate(config, lambda operations: operations.cancel(message_id))
     print(reached.as_json() if as_json else f"recipients cancelled: {reached.recipients}")
 
 
-def _at_desk(path: Path | None, action: "Callable[[Desk], Awaitable[Result]]") -> Result:
+def _operate(
+    path: Path | None, action: "Callable[[MessageOperations], Awaitable[Result]]"
+) -> Result:
     from pydantic import ValidationError
 
     from mmscodecs.errors import Refusal
-    from relay.console.operations import Desk
+    from relay.console.operations import MessageOperations
 
     async def act() -> Result:
         async with open_store(config) as store:
-            return await action(Desk(store, config.numbering.rules, time.time()))
+            return await action(MessageOperations(store, config.numbering.rules, time.time()))
 
     config = settings(path)
     try:

@@ -36,9 +36,13 @@ class OverrideSettings(Section):
     def override(self) -> Override:
         width, _, height = (self.resolution or "").partition("x")
         return Override(
-            *(self.profile, self.user_agent, CONTENT_CLASSES.get(self.content_class or "")),
-            *(self.max_size, (int(width), int(height)) if width else None),
-            *(self.accept, self.refuse),
+            self.profile,
+            self.user_agent,
+            CONTENT_CLASSES.get(self.content_class or ""),
+            self.max_size,
+            (int(width), int(height)) if width else None,
+            self.accept,
+            self.refuse,
         )
 
 

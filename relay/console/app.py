@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from proxylets.web_view.pages import PRIVATE
+from proxylets.common.web_headers import PRIVATE
 from relay.console import api, caches, openapi, pages, status
 from relay.console.handset import routes as handset
 from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token

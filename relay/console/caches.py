@@ -19,9 +19,9 @@ _MOST_FAMILIES = 100
 
 def questions(relay: "Relay") -> dict[str, Handler]:
     async def state() -> dict[str, Any]:
-        engine = relay.services.cache.engine
-        largest = heapq.nlargest(_MOST_FAMILIES, engine.families.values(), key=_bytes)
-        return {"capacity": engine.capacity, "families": list(map(_described, largest))}
+        memory = relay.services.cache.memory
+        largest = heapq.nlargest(_MOST_FAMILIES, memory.families.values(), key=_bytes)
+        return {"capacity": memory.capacity, "families": list(map(_described, largest))}
 
     async def empty() -> list[str]:
         return relay.services.cache.empty()

@@ -4,14 +4,14 @@ import asyncio
 from dataclasses import replace
 from urllib.parse import urlencode
 
-from adaptation.handsets.recognition import Clues
+from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs import text
 from mmscodecs.errors import excerpt
 from mmscodecs.message import Message
 from proxylets.engine.exchange import ORIGINAL, Response
 from proxylets.web_view import files, slides
 from relay.console import models
-from relay.console.messages import desk
+from relay.console.messages import operations
 from relay.console.route import PREFIX, ApiError, Call
 from store.messages.deliveries import Delivery
 
@@ -95,13 +95,13 @@ def served(call: Call, message: Message, number: int) -> Response:
 async def _load(call: Call, message_id: str) -> Message:
     if stored := await call.relay.services.store.messages.load(message_id):
         return stored.message
-    await desk(call).find(message_id)
+    await operations(call).find(message_id)
     raise ApiError(410, "the content has been deleted; only the record is kept")
 
 
 async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message, bool]:
     services, message = call.relay.services, await _load(call, asked.id)
-    address = desk(call).address(asked.recipient)
+    address = operations(call).address(asked.recipient)
     delivery = await services.store.deliveries.find_for(asked.id, address)
     if delivery is None:
         raise ApiError(404, f"the message is for no handset {excerpt(address)}")
@@ -110,11 +110,14 @@ async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message,
         return delivery, message, False
     if delivery.last_user_agent is None:
         raise ApiError(404, f"{address} has fetched no message yet, so its handset is unknown")
-    adapter, clues = services.adapter, Clues(delivery.last_profile or "", delivery.last_user_agent)
+    adapter, described = (
+        services.adapter,
+        HandsetHeaders(delivery.last_profile or "", delivery.last_user_agent),
+    )
     try:
         async with asyncio.timeout(_CONVERT_WITHIN):
             survey = await adapter.survey(message)
-            plan = adapter.plan(survey, await services.recogniser.capabilities(clues))
+            plan = adapter.plan(survey, await services.recogniser.capabilities(described))
             parts = services.cache.parts(delivery, counted=False)
             adapted = await adapter.apply(message, survey, plan, parts)
     except TimeoutError:

@@ -6,7 +6,7 @@ from mmscodecs.addresses import is_number
 from mmscodecs.errors import excerpt
 from relay.config.view import shown
 from relay.console import models
-from relay.console.messages import desk
+from relay.console.messages import operations
 from relay.console.route import ApiError, Call
 from store.database.interface import DirectoryError
 from store.messages.search import Search, SubscriberRow
@@ -17,7 +17,7 @@ from store.terms import vasp_route
 async def subscribers(call: Call, asked: models.SubscriberSearch) -> models.SubscriberPage:
     """Numbers that are registered or have fetched a message."""
     search, digits = Search(call.relay.services.store.database), re.sub(r"\D", "", asked.q)
-    starts = {desk(call).address(asked.q), *([f"+{digits}"] if digits else [])}
+    starts = {operations(call).address(asked.q), *([f"+{digits}"] if digits else [])}
     found = [await search.subscribers(start, asked.after, asked.limit + 1) for start in starts]
     rows = sorted({row.number: row for rows in found for row in rows}.values())
     page = rows[: asked.limit]
@@ -28,7 +28,7 @@ async def subscribers(call: Call, asked: models.SubscriberSearch) -> models.Subs
 
 async def set_subscriber(call: Call, asked: models.SubscriberChange) -> models.Subscriber:
     """Register or bar a number, and mark whether it takes MMS."""
-    store, number = call.relay.services.store, desk(call).address(asked.number)
+    store, number = call.relay.services.store, operations(call).address(asked.number)
     if not is_number(number):
         raise ApiError(400, f"{excerpt(asked.number)} is not a phone number")
     await store.subscribers.set_state([number], asked.state, asked.mms)

@@ -14,7 +14,7 @@ from store.messages.search import BY_ROLE, MessageRow, RecipientRow, Search
 from store.store import Store
 
 
-class Desk:
+class MessageOperations:
     def __init__(self, store: Store, numbering: Numbering, now: float) -> None:
         self._store, self._numbering, self._now = store, numbering, now
         self._search = Search(store.database)

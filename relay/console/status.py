@@ -29,7 +29,7 @@ def admin_url(config: Config) -> str:
 
 def questions(relay: "Relay") -> dict[str, Handler]:
     async def link_errors() -> dict[str, str]:
-        return {route: lane.last_error for route, lane in relay.dispatcher.lanes.items()}
+        return {route: runner.last_error for route, runner in relay.dispatcher.runners.items()}
 
     async def conversions_saved() -> int:
         return relay.services.cache.conversions_saved
@@ -76,7 +76,7 @@ async def links(call: Call) -> models.Links:
             depth=int(total.queue_depth[name,].value),
             attempts=by_label(total.jobs, "outcome", name),
         )
-        for name in call.relay.dispatcher.lanes
+        for name in call.relay.dispatcher.runners
     ]
     return models.Links(links=found)
 

@@ -10,7 +10,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable
 from store import terms
 from store.database.interface import EVERY_QUEUE, StoreError
@@ -23,7 +23,7 @@ _CLAIMS_PER_SLOT = 8
 _STOP_WITHIN = 5
 
 
-class Lane:
+class QueueRunner:
     """One queue and its link. Only a few windows of jobs are in memory at a time."""
 
     def __init__(self, services: Services, link: Link) -> None:
@@ -170,35 +170,35 @@ def _is_too_old(job: Job, now: float) -> bool:
 
 
 class Dispatcher:
-    """A lane for each link, so that a dead one stalls no other."""
+    """A runner for each link, so that a dead one stalls no other."""
 
     def __init__(self, services: Services, links: Iterable[Link]) -> None:
-        self.lanes = {link.route: Lane(services, link) for link in links}
+        self.runners = {link.route: QueueRunner(services, link) for link in links}
         services.store.database.on_due = self._wake
 
     async def update(self, services: Services, links: Iterable[Link]) -> None:
-        """A lane that changes finishes what it is sending, and its successor takes the rest."""
+        """A runner that changes finishes what it is sending, and its successor takes the rest."""
         wanted = {link.route: link for link in links}
         outdated = [
             route
-            for route, lane in self.lanes.items()
-            if route not in wanted or wanted[route].made_from != lane.link.made_from
+            for route, runner in self.runners.items()
+            if route not in wanted or wanted[route].made_from != runner.link.made_from
         ]
-        await asyncio.gather(*(self.lanes.pop(route).stop() for route in outdated))
+        await asyncio.gather(*(self.runners.pop(route).stop() for route in outdated))
         for route, link in wanted.items():
-            if route in self.lanes:
+            if route in self.runners:
                 await link.close()
             else:
-                self.lanes[route] = Lane(services, link)
+                self.runners[route] = QueueRunner(services, link)
         for route in set(outdated) - set(wanted):
             del services.metrics.link_up[route,]
 
     def _wake(self, queue: str, due: float) -> None:
         if queue == EVERY_QUEUE:
-            for each in self.lanes.values():
+            for each in self.runners.values():
                 each.wake(due)
-        elif lane := self.lanes.get(queue):
-            lane.wake(due)
+        elif runner := self.runners.get(queue):
+            runner.wake(due)
 
     async def close(self) -> None:
-        await asyncio.gather(*(lane.stop() for lane in self.lanes.values()))
+        await asyncio.gather(*(runner.stop() for runner in self.runners.values()))

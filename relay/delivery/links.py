@@ -1,6 +1,6 @@
 """The links that a configuration names."""
 
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from relay.config.model import Config
 from relay.delivery.handsets import Gateway, HandsetLink, OutboxGateway
 from relay.delivery.link import Link

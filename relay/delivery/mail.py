@@ -3,7 +3,7 @@
 import asyncio
 
 from mmscodecs.mail import marks, writing
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.settings.mail import MailSettings
 from relay.delivery.link import Link, Undeliverable, headers_of
 from relay.delivery.smtp import SmtpPeer

@@ -7,7 +7,7 @@ from hashlib import sha256
 from weakref import WeakValueDictionary
 
 from mmscodecs.mm4 import fields, writing
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.settings.peers import Peer
 from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
 from relay.delivery.smtp import SmtpPeer
@@ -65,10 +65,15 @@ class PeerLink(Link):
         message = replace(stored.message, to=(job.recipient,)) if alone else stored.message
         origin = writing.Origin(self._own_domain, _mail_id(tokens.values()))
         mail = Mail(
-            *(origin.mail_id, self.route, job.kind, job.message_id),
-            fields.mailbox(message.sender, self._own_domain),
-            {fields.mailbox(to, self._peer_domain): token for to, token in sorted(tokens.items())},
-            job.expires_at,
+            id=origin.mail_id,
+            route=self.route,
+            kind=job.kind,
+            message_id=job.message_id,
+            sender=fields.mailbox(message.sender, self._own_domain),
+            recipients={
+                fields.mailbox(to, self._peer_domain): token for to, token in sorted(tokens.items())
+            },
+            expires_at=job.expires_at,
             data=await asyncio.to_thread(writing.forward, origin, message, job.expires_at),
         )
         await self._hand_over(mail, stored.revision)
@@ -81,10 +86,13 @@ class PeerLink(Link):
         else:
             data = writing.read_report(*about, job.read_status or "read", job.read_at or 0)
         return Mail(
-            *(origin.mail_id, self.route, job.kind, job.message_id),
-            fields.system_mailbox(self._own_domain),
-            {fields.mailbox(message.sender, self._peer_domain): job.token},
-            self._clock.now() + terms.REPORT_LIFE,
+            id=origin.mail_id,
+            route=self.route,
+            kind=job.kind,
+            message_id=job.message_id,
+            sender=fields.system_mailbox(self._own_domain),
+            recipients={fields.mailbox(message.sender, self._peer_domain): job.token},
+            expires_at=self._clock.now() + terms.REPORT_LIFE,
             data=data,
         )
 

@@ -9,7 +9,7 @@ from relay.config.cache import CacheSettings
 from store.cache.cache import Cache
 from store.cache.collector import keep_collecting
 from store.cache.guard import Guard
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.cache.shared import SharedCache
@@ -29,18 +29,18 @@ async def open_cache(
     show(True)
     backend, rules = shared_cache(settings), Rules(settings.rules)
     capacity = settings.front if backend else settings.capacity
-    engine = Engine(POLICIES[settings.policy](capacity, clock.now), settings.high_water)
+    memory = MemoryCache(POLICIES[settings.policy](capacity, clock.now), settings.high_water)
     async with AsyncExitStack() as stack:
         collector = Tasks()
-        collector.start(keep_collecting(engine, clock, settings.collect_every))
+        collector.start(keep_collecting(memory, clock, settings.collect_every))
         stack.push_async_callback(collector.cancel)
         if backend:
             guard = Guard(backend, clock, settings.timeout, show, metrics.cache_shared_lookups.add)
             stack.push_async_callback(guard.close)
             await guard.start()
-            yield TieredCache(engine, rules, clock, guard)
+            yield TieredCache(memory, rules, clock, guard)
         else:
-            yield Cache(engine, rules, clock)
+            yield Cache(memory, rules, clock)
 
 
 def shared_cache(settings: CacheSettings) -> SharedCache | None:

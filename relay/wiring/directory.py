@@ -4,7 +4,7 @@ import logging
 from contextlib import AsyncExitStack
 from hashlib import sha256
 
-from proxylets.engine.proxylet import Services
+from proxylets.services.bundle import Services
 from proxylets.settings.vasps import ListQuery
 from relay.config.file import ConfigError
 from relay.config.model import Config

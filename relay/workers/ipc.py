@@ -13,7 +13,7 @@ _ANSWER_WITHIN = 8
 
 
 @dataclass(frozen=True)
-class Crew:
+class WorkerGroup:
     folder: Path
     index: int
     count: int

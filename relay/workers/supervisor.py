@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from proxylets.services.events import EventLog
 from relay.agents.sockets import StartError, listen, listen_together
 from relay.config.model import Config
-from relay.workers.ipc import Crew
+from relay.workers.ipc import WorkerGroup
 
 _LONGEST_PAUSE = 10
 _STEADY_AFTER = 30
@@ -30,8 +30,8 @@ class Supervisor:
         self._shared = [stack.enter_context(listen(address)) for address in config.ports[1:]]
         self._workers: dict[int, asyncio.subprocess.Process] = {}
         self._stopping = asyncio.Event()
-        self._crew = Crew(self._folder, -1, config.workers)
-        self._crew.share_configuration(path.read_bytes())
+        self._group = WorkerGroup(self._folder, -1, config.workers)
+        self._group.share_configuration(path.read_bytes())
         self._reloads: set[asyncio.Task[None]] = set()
 
     async def run(self) -> None:
@@ -50,7 +50,7 @@ class Supervisor:
     def _reload(self) -> None:
         async def ask_one() -> None:
             for index in range(self._config.workers):
-                if await self._crew.ask(index, "reload") is not None:
+                if await self._group.ask(index, "reload") is not None:
                     return
 
         task = asyncio.create_task(ask_one())
@@ -86,7 +86,7 @@ class Supervisor:
             self._stop()
 
     async def _until_ready(self, index: int) -> None:
-        while not self._crew.socket_of(index).exists() and not self._stopping.is_set():
+        while not self._group.socket_of(index).exists() and not self._stopping.is_set():
             status = self._workers[index].returncode
             if status == -signal.SIGKILL:  # no fault of the configuration: it is restarted
                 return

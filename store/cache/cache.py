@@ -13,9 +13,9 @@ from weakref import WeakValueDictionary
 from mmscodecs.message import Message
 from store.cache.forecast import Forecast, Need
 from store.cache.items import PARENT, Family
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.rules import Facts, Rules
-from store.cache.single_flight import Flights
+from store.cache.single_flight import SingleFlight
 from store.clock import Clock
 from store.messages.deliveries import Delivery
 from store.terms import WAITING
@@ -52,14 +52,14 @@ def _plan_in(copy_name: str) -> str:
 class Cache:
     def __init__(
         self,
-        engine: Engine,
+        memory: MemoryCache,
         rules: Rules,
         clock: Clock,
         stopwatch: Callable[[], float] = perf_counter,
     ) -> None:
-        self.engine = engine
+        self.memory = memory
         self.rules = rules
-        self.flights = Flights()
+        self.single_flight = SingleFlight()
         self.conversions_saved = 0
         """One for each adapted copy, and each converted part, that was used again."""
         self._clock = clock
@@ -68,7 +68,7 @@ class Cache:
 
     def selects(self, delivery: Delivery) -> bool:
         """Whether the message is cached, or a rule says that it should be."""
-        if key_of(delivery) in self.engine.families:
+        if key_of(delivery) in self.memory.families:
             return True
         facts, rules = self._facts(delivery), self.rules
         return rules.cache(facts) or (rules.any_precache and rules.precache(facts))
@@ -77,18 +77,18 @@ class Cache:
         return self.rules.precache(self._facts(delivery))
 
     async def copy_by_alias(self, delivery: Delivery, alias: str) -> bytes | None:
-        family = self.engine.families.get(key_of(delivery))
+        family = self.memory.families.get(key_of(delivery))
         if family and (name := family.aliases.get(alias)):
-            return self._reused(name, self.engine.get(family, name))
+            return self._reused(name, self.memory.get(family, name))
         return None
 
     async def copy(self, delivery: Delivery, name: str, alias: str) -> bytes | None:
         """If it is there, the alias leads to it from now on."""
-        family = self.engine.families.get(key_of(delivery))
+        family = self.memory.families.get(key_of(delivery))
         if family is None:
             return None
-        self.engine.alias(family, alias, name)
-        return self._reused(name, self.engine.get(family, name))
+        self.memory.alias(family, alias, name)
+        return self._reused(name, self.memory.get(family, name))
 
     def _reused(self, name: str, copy: object) -> bytes | None:
         if copy and not name.endswith(_UNADAPTED):
@@ -96,12 +96,12 @@ class Cache:
         return cast("bytes | None", copy)
 
     async def parent(self, delivery: Delivery) -> Message | None:
-        family = self.engine.families.get(key_of(delivery))
-        return cast("Message | None", self.engine.get(family, PARENT)) if family else None
+        family = self.memory.families.get(key_of(delivery))
+        return cast("Message | None", self.memory.get(family, PARENT)) if family else None
 
     def served(self, delivery: Delivery, alias: str) -> None:
         """A hit."""
-        family = self.engine.families.get(key_of(delivery))
+        family = self.memory.families.get(key_of(delivery))
         self._count(delivery, family.aliases.get(alias, "") if family else "")
 
     def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
@@ -120,13 +120,13 @@ class Cache:
         return forecast
 
     def purge(self, message_id: str, revision: int) -> None:
-        self.engine.remove(family_key(message_id, revision))
+        self.memory.remove(family_key(message_id, revision))
 
     def empty(self) -> list[str]:
         """Drop every family in memory, and give their keys."""
-        keys = list(self.engine.families)
+        keys = list(self.memory.families)
         for key in keys:
-            self.engine.remove(key)
+            self.memory.remove(key)
         return keys
 
     def parts(
@@ -138,22 +138,22 @@ class Cache:
         self, delivery: Delivery, key: str, build: Callable[[], Awaitable[bytes]]
     ) -> bytes:
         """A converted part is a family of its own, so that it outlives a Replace."""
-        engine, key = self.engine, part_key(key)
-        if family := engine.find(key):
-            engine.accessed(family)
-            return cast(bytes, engine.get(family, PARENT))
+        memory, key = self.memory, part_key(key)
+        if family := memory.find(key):
+            memory.accessed(family)
+            return cast(bytes, memory.get(family, PARENT))
         started = self._stopwatch()
         data = await build()
-        family = engine.family(key, delivery.expires_at, delivery.audience, sys.maxsize)
-        engine.put(family, PARENT, data, len(data), self._stopwatch() - started)
-        engine.accessed(family)
+        family = memory.family(key, delivery.expires_at, delivery.audience, sys.maxsize)
+        memory.put(family, PARENT, data, len(data), self._stopwatch() - started)
+        memory.accessed(family)
         return data
 
     def note_need(
         self, family: Family | None, name: str, delivery: Delivery, plan: str | None
     ) -> None:
         """That item serves this plan of the delivery's message; with None, every plan."""
-        item = family.items.get(name) if family and self.engine.wants_forecasts else None
+        item = family.items.get(name) if family and self.memory.wants_forecasts else None
         if item is None:
             return
         fresh = Forecast(self._clock.now(), delivery.waiting)
@@ -167,32 +167,32 @@ class Cache:
         if delivery.state not in WAITING:
             return
         key = key_of(delivery)
-        if family := self.engine.families.get(key):
+        if family := self.memory.families.get(key):
             family.waiting = min(family.waiting, delivery.waiting)
-            self.engine.accessed(family)
+            self.memory.accessed(family)
         if forecast := self._forecasts.get(key):
             forecast.saw(_plan_in(copy_name), delivery.waiting)
 
     def _facts(self, delivery: Delivery) -> Facts:
         seconds_left = int(delivery.expires_at - self._clock.now())
-        state = (len(self.engine.families), self.engine.occupation, delivery.interface)
+        state = (len(self.memory.families), self.memory.occupation, delivery.interface)
         return Facts(delivery.audience, delivery.size, seconds_left, *state)
 
     def _keep_parent(self, delivery: Delivery, parent: Message) -> None:
         size = parent.size + _PART_OVERHEAD * len(parent.parts)
         family = self._family(delivery)
-        self.engine.put(family, PARENT, parent, size, size * LOAD_SECONDS_PER_BYTE)
+        self.memory.put(family, PARENT, parent, size, size * LOAD_SECONDS_PER_BYTE)
         self.note_need(family, PARENT, delivery, None)
 
     def _keep_copy(self, delivery: Delivery, copy: Copy) -> None:
         family = self._family(delivery)
-        if self.engine.put(family, copy.name, copy.data, len(copy.data), copy.cost):
-            self.engine.alias(family, copy.alias, copy.name)
+        if self.memory.put(family, copy.name, copy.data, len(copy.data), copy.cost):
+            self.memory.alias(family, copy.alias, copy.name)
             self.note_need(family, copy.name, delivery, _plan_in(copy.name))
 
     def _family(self, delivery: Delivery) -> Family:
         key = key_of(delivery)
-        return self.engine.family(key, delivery.expires_at, delivery.audience, delivery.waiting)
+        return self.memory.family(key, delivery.expires_at, delivery.audience, delivery.waiting)
 
 
 class ConvertedParts(NamedTuple):
@@ -211,5 +211,5 @@ class ConvertedParts(NamedTuple):
 
         data = await cache.part(self.delivery, key, make)
         cache.conversions_saved += saved
-        cache.note_need(cache.engine.find(part_key(key)), PARENT, self.delivery, self.plan)
+        cache.note_need(cache.memory.find(part_key(key)), PARENT, self.delivery, self.plan)
         return data

@@ -14,7 +14,7 @@ _ORPHAN_SECONDS = 20
 """Copies in use may have no parent: an agent takes them singly from a shared cache."""
 
 
-class Engine:
+class MemoryCache:
     def __init__(self, policy: Policy, high_water: int = 80) -> None:
         self.capacity = policy.capacity
         self.families: dict[str, Family] = {}

@@ -19,7 +19,7 @@ class Policy(ABC):
     def __init__(self, capacity: int, now: Callable[[], float]) -> None:
         self.capacity = capacity
         self.room = capacity
-        """What a collection leaves: the engine lowers it to the high-water mark."""
+        """What a collection leaves: the memory lowers it to the high-water mark."""
         self.now = now
         self._start()
 

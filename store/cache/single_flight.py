@@ -1,4 +1,4 @@
-"""Simultaneous misses on one key: the first does the work, and the others wait for it."""
+"""Single flight: of simultaneous misses on one key, the first does the work and the others wait."""
 
 import asyncio
 from collections.abc import Callable, Hashable
@@ -7,12 +7,14 @@ from typing import NamedTuple
 from store.messages.deliveries import Delivery
 
 
-class Flight(NamedTuple):
+class SharedWork(NamedTuple):
+    """The making of one copy, as its leader or one of those who wait for it sees it."""
+
     leading: bool
     outcome: "asyncio.Future[bytes | None]"
     close: Callable[[], object]
 
-    def land(self, copy: bytes | None = None) -> None:
+    def finish(self, copy: bytes | None = None) -> None:
         """The leader must call this however it ends. Only the first call counts."""
         if not self.outcome.done():
             self.close()
@@ -22,14 +24,16 @@ class Flight(NamedTuple):
         return await asyncio.shield(self.outcome)
 
 
-class Flights:
-    def __init__(self) -> None:
-        self._flying: dict[Hashable, Flight] = {}
+class SingleFlight:
+    """The copies that are being made just now."""
 
-    def board(self, delivery: Delivery, name: str) -> Flight:
+    def __init__(self) -> None:
+        self._under_way: dict[Hashable, SharedWork] = {}
+
+    def join(self, delivery: Delivery, name: str) -> SharedWork:
         key = (delivery.message_id, delivery.revision, name)
-        if flight := self._flying.get(key):
-            return flight._replace(leading=False)
+        if work := self._under_way.get(key):
+            return work._replace(leading=False)
         outcome = asyncio.get_running_loop().create_future()
-        self._flying[key] = Flight(True, outcome, lambda: self._flying.pop(key))
-        return self._flying[key]
+        self._under_way[key] = SharedWork(True, outcome, lambda: self._under_way.pop(key))
+        return self._under_way[key]

@@ -14,7 +14,7 @@ from store.cache.cache import LOAD_SECONDS_PER_BYTE, Cache, Copy, family_key, ke
 from store.cache.guard import Guard
 from store.cache.items import PARENT
 from store.cache.lease import Lease
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.rules import Rules
 from store.cache.shared import Lifetime
 from store.cache.values import pack_parent, unpack_parent
@@ -28,8 +28,8 @@ _PART_AUDIENCE = 1_000_000
 
 
 class TieredCache(Cache):
-    def __init__(self, engine: Engine, rules: Rules, clock: Clock, shared: Guard) -> None:
-        super().__init__(engine, rules, clock)
+    def __init__(self, memory: MemoryCache, rules: Rules, clock: Clock, shared: Guard) -> None:
+        super().__init__(memory, rules, clock)
         self.shared = shared
 
     async def copy(self, delivery: Delivery, name: str, alias: str) -> bytes | None:
@@ -49,7 +49,7 @@ class TieredCache(Cache):
 
     def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
         key = key_of(delivery)
-        family = self.engine.families.get(key)
+        family = self.memory.families.get(key)
         held = family.items if family else {}
         # One retrieval may fetch both the parent and a copy.
         lifetime = self._lifetime(delivery, 2 * max(delivery.audience, 1))
@@ -63,7 +63,7 @@ class TieredCache(Cache):
 
     def purge(self, message_id: str, revision: int) -> None:
         """Only a family held here is known to be selected. Others go in `keep`, or expire."""
-        if (key := family_key(message_id, revision)) in self.engine.families:
+        if (key := family_key(message_id, revision)) in self.memory.families:
             self.shared.remove(key)
         super().purge(message_id, revision)
 

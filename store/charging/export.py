@@ -109,7 +109,10 @@ class Exporter:
         now = datetime.fromtimestamp(self._clock.now(), UTC)
         await transaction.run(
             "INSERT INTO exports (number, draft, agent, folder, name) VALUES ($1, $2, $3, $4, $5)",
-            *(number, draft, self._database.agent, str(self._folder.path)),
+            number,
+            draft,
+            self._database.agent,
+            str(self._folder.path),
             f"charges-{number:010}-{now:%Y%m%dT%H%M%SZ}.{suffix}",
         )
 

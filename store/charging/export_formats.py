@@ -28,11 +28,13 @@ class Format(NamedTuple):
 
 def _fields(sequence: int, charge: Charge) -> dict[str, Any]:
     time = datetime.fromtimestamp(charge.at, UTC).isoformat(timespec="milliseconds")
-    values = (
-        *(sequence, time.replace("+00:00", "Z"), charge.record, RECORD_TYPES.get(charge.record)),
-        *(*charge[2:-1], json.loads(charge.details or "{}")),
-    )
-    return dict(zip(_COLUMNS, values, strict=True))
+    values = charge._asdict() | {
+        "sequence": sequence,
+        "time": time.replace("+00:00", "Z"),
+        "record_type": RECORD_TYPES.get(charge.record),
+        "details": json.loads(charge.details or "{}"),
+    }
+    return {column: values[column] for column in _COLUMNS}
 
 
 def _json_line(sequence: int, charge: Charge) -> bytes:

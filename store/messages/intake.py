@@ -18,6 +18,7 @@ from store.messages import content
 from store.messages.deliveries import Deliveries, Event
 from store.messages.identifiers import new_tokens
 from store.messages.ledger import ADD_JOB, Ledger
+from store.messages.rows import ADD_CONTENT, ADD_DELIVERY, ADD_MESSAGE, DeliveryRow, MessageRow
 from store.terms import HANDSET, SEND, Interface
 
 
@@ -44,7 +45,7 @@ class Submission:
     """The charging record, if not the interface's usual one."""
     events: Sequence[Event] = ()
     """What happens to other deliveries in the same commit."""
-    with_commit: "Callable[[Transaction, Submission], Awaitable[object]] | None" = None
+    extra_writes: Sequence["ExtraWrite"] = ()
     transaction_id: str = ""
     repeat_window: float = 0
     """For this many seconds, the same transaction id with the same content is a repeat."""
@@ -52,13 +53,17 @@ class Submission:
     """The origin's quota."""
 
 
+ExtraWrite = Callable[[Transaction, Submission], Awaitable[object]]
+"""Rows that are committed with a new message, or not at all. A repeat writes none."""
+
+
 class Rows(NamedTuple):
     submission: Submission
     now: float
     repeat_key: str | None
-    message: Row
+    message: MessageRow
     content: Row
-    deliveries: list[Row]
+    deliveries: list[DeliveryRow]
     jobs: list[Row]
     queues: set[str]
     due: float
@@ -66,14 +71,6 @@ class Rows(NamedTuple):
     events: list[Event]
 
 
-_ADD_MESSAGE = """
-    INSERT INTO messages (id, interface, origin, sender, mms_version, delivery_report, read_report,
-        size, recipients, waiting, audience, accepted_at, expires_at, review_at, headers,
-        repeat_key, revision, has_content)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $13, $14, $15, 1, 1)"""
-_ADD_DELIVERY = """
-    INSERT INTO deliveries (token, message_id, recipient, route, named_alone)
-    VALUES ($1, $2, $3, $4, $5)"""
 _COUNT_RECIPIENTS = """
     INSERT INTO quotas (origin, day, used) VALUES ($1, $2, $3) ON CONFLICT (origin) DO UPDATE
     SET day = $2, used = CASE WHEN quotas.day = $2 THEN quotas.used + $3 ELSE $3 END
@@ -95,15 +92,27 @@ def prepare(submission: Submission, now: float) -> Rows:
         submission,
         now,
         repeat_key,
-        message=(
-            *(message_id, int(submission.interface), submission.origin, message.sender),
-            *(submission.mms_version, int(message.delivery_report), int(message.read_report)),
-            *(size, len(reachable), len(everyone), sum(r.route == HANDSET for r in reachable)),
-            *(now, submission.expires_at, content.pack_headers(message), repeat_key),
+        message=MessageRow(
+            id=message_id,
+            interface=int(submission.interface),
+            origin=submission.origin,
+            sender=message.sender,
+            mms_version=submission.mms_version,
+            size=size,
+            recipients=len(reachable),
+            audience=sum(recipient.route == HANDSET for recipient in reachable),
+            waiting=len(everyone),
+            accepted_at=now,
+            expires_at=submission.expires_at,
+            review_at=submission.expires_at,
+            headers=content.pack_headers(message),
+            delivery_report=int(message.delivery_report),
+            read_report=int(message.read_report),
+            repeat_key=repeat_key,
         ),
         content=(message_id, parts),
         deliveries=[
-            (token, message_id, r.address, r.route, int(r.named_alone))
+            DeliveryRow(token, message_id, r.address, r.route, int(r.named_alone))
             for token, r in zip(tokens, everyone, strict=True)
         ],
         jobs=[(token, SEND, r.route, due) for token, r in zip(tokens, reachable, strict=False)],
@@ -112,7 +121,9 @@ def prepare(submission: Submission, now: float) -> Rows:
         charge=Charge(
             now,
             submission.record or charging.SUBMITTED[submission.interface],
-            *(message_id, submission.origin, message.sender),
+            message_id=message_id,
+            origin=submission.origin,
+            sender=message.sender,
             recipient=" ".join(r.address for r in reachable[: terms.BROADCAST]),
             size=size,
             details=json.dumps(details),
@@ -150,16 +161,16 @@ async def insert(
             outcomes.append(rows.submission.message.message_id)
             if rows.repeat_key:
                 earlier[rows.repeat_key] = rows.submission.message.message_id
-    await transaction.many(_ADD_MESSAGE, [rows.message for rows in batch])
-    await transaction.many("INSERT INTO contents VALUES ($1, $2)", [r.content for r in batch])
-    await transaction.many(_ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
+    await transaction.many(ADD_MESSAGE, [rows.message for rows in batch])
+    await transaction.many(ADD_CONTENT, [r.content for r in batch])
+    await transaction.many(ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
     await transaction.many(ADD_JOB, [row for rows in batch for row in rows.jobs])
     await charging.write(transaction, [rows.charge for rows in batch])
     if events := [event for rows in batch for event in rows.events]:
         await deliveries.apply(transaction, events)
     for rows in batch:
-        if rows.submission.with_commit:
-            await rows.submission.with_commit(transaction, rows.submission)
+        for write in rows.submission.extra_writes:
+            await write(transaction, rows.submission)
         for queue in rows.queues:
             transaction.wake(queue, rows.due)
     return outcomes

@@ -163,7 +163,10 @@ class Messages:
         await transaction.run(
             "UPDATE messages SET revision = revision + 1, headers = $2, size = $3,"
             " read_report = $4 WHERE id = $1",
-            *(message_id, content.pack_headers(message), size, int(message.read_report)),
+            message_id,
+            content.pack_headers(message),
+            size,
+            int(message.read_report),
         )
         packed = await asyncio.to_thread(content.pack_parts, message.parts)
         sql = "UPDATE contents SET parts = $2 WHERE message_id = $1"

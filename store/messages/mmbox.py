@@ -19,11 +19,13 @@ from store.charging import records as charging
 from store.charging.records import Charge
 from store.clock import Clock
 from store.database.interface import Row, Transaction
+from store.database.rows import insert_into
 from store.messages import content
 from store.messages.deliveries import Event
 from store.messages.identifiers import new_message_id, new_tokens
 from store.messages.ledger import Ledger
 from store.messages.messages import LARGE
+from store.messages.rows import ADD_CONTENT, ADD_DELIVERY, ADD_MESSAGE, DeliveryRow, MessageRow
 from store.store import Store
 from store.terms import HANDSET, Interface
 
@@ -33,18 +35,6 @@ _RECORDS = {STORED: "Bx1S", UPLOADED: "Bx1U"}
 _LIFE = 50 * 365 * 86_400  # a shared cache takes this as a lifetime, so it fits 31 bits
 _MOST_FLAGS, _LONGEST_FLAG = 32, 100
 
-_ADD_MESSAGE = f"""
-    INSERT INTO messages (id, sender, size, accepted_at, expires_at, review_at, headers, interface,
-        origin, mms_version, revision, recipients, audience, has_content, waiting, delivery_report,
-        read_report)
-    VALUES ($1, $2, $3, $4, $5, $5, $6, {Interface.MM1:d}, '{HANDSET}', {V1_2}, 1, 1, 1, 1, 0, 0, 0)
-"""
-_ADD_DELIVERY = f"""
-    INSERT INTO deliveries (token, message_id, recipient, state, named_alone, route)
-    VALUES ($1, $2, $3, $4, $5, '{HANDSET}')"""
-_ADD_ENTRY = """
-    INSERT INTO mmbox (token, message_id, owner, source, place, size, state, flags, bcc)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)"""
 _USED = """
     SELECT count(*), CAST(coalesce(sum(size), 0) AS BIGINT), coalesce(max(place), 0)
     FROM mmbox WHERE owner = $1"""
@@ -149,14 +139,37 @@ class Mmbox:
             parts = content.pack_parts(message.parts)
         (token,), copy_id = new_tokens(now, 1), new_message_id(now)
         state, headers = copy.filing.state or copy.usual_state, content.pack_headers(message)
-        await transaction.run(_ADD_MESSAGE, copy_id, owner, size, now, now + _LIFE, headers)
-        await transaction.run("INSERT INTO contents VALUES ($1, $2)", copy_id, parts)
-        await transaction.run(_ADD_DELIVERY, token, copy_id, owner, copy.kind, copy.named_alone)
-        await transaction.run(
-            _ADD_ENTRY,
-            *(token, copy_id, owner, copy.source, last_place + 1, size),
-            *(state, json.dumps(flags), json.dumps(copy.bcc)),
+        row = MessageRow(
+            id=copy_id,
+            interface=int(Interface.MM1),
+            origin=HANDSET,
+            sender=owner,
+            mms_version=V1_2,
+            size=size,
+            recipients=1,
+            audience=1,
+            waiting=0,
+            accepted_at=now,
+            expires_at=now + _LIFE,
+            review_at=now + _LIFE,
+            headers=headers,
         )
+        delivery = DeliveryRow(token, copy_id, owner, HANDSET, copy.named_alone, copy.kind)
+        entry = {
+            "token": token,
+            "message_id": copy_id,
+            "owner": owner,
+            "source": copy.source,
+            "place": last_place + 1,
+            "size": size,
+            "state": state,
+            "flags": json.dumps(flags),
+            "bcc": json.dumps(copy.bcc),
+        }
+        await transaction.run(ADD_MESSAGE, *row)
+        await transaction.run(ADD_CONTENT, copy_id, parts)
+        await transaction.run(ADD_DELIVERY, *delivery)
+        await transaction.run(insert_into("mmbox", list(entry)), *entry.values())
         details = json.dumps({"copy_of": message.message_id})
         charge = self._charge(_RECORDS[copy.kind], owner, copy_id, size, state)
         await charging.write(transaction, [charge._replace(details=details)])
@@ -189,7 +202,8 @@ class Mmbox:
             rows = await transaction.run(
                 "DELETE FROM mmbox WHERE owner = $1 AND token = ANY($2)"
                 " RETURNING token, message_id, size",
-                *(owner, tokens),
+                owner,
+                tokens,
             )
             ids = [copy_id for _, copy_id, _ in rows]
             await self._deliveries.lock_all(transaction, ids)

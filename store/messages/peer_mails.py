@@ -57,8 +57,15 @@ class PeerMails:
         """With `claimed`, the caller sends it at once, as if it had claimed the job."""
         now = self._clock.now()
         await transaction.run(
-            *(_ADD, mail.id, mail.route, mail.kind, mail.message_id, mail.sender),
-            *(json.dumps(mail.recipients), mail.expires_at, mail.data),
+            _ADD,
+            mail.id,
+            mail.route,
+            mail.kind,
+            mail.message_id,
+            mail.sender,
+            json.dumps(mail.recipients),
+            mail.expires_at,
+            mail.data,
         )
         due = now + terms.LEASE if claimed else now - terms.HEAD_START
         agent = self._database.agent if claimed else None

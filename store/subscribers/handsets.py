@@ -61,7 +61,8 @@ class Handsets:
         rows = await self._database.read(
             f"SELECT h.profile, h.user_agent, min(d.token) {_RECIPIENTS}"
             " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
-            *(message_id, most),
+            message_id,
+            most,
             heavy=heavy,
         )
         return [(None if url is None else Model(url, name), token) for url, name, token in rows]
@@ -83,7 +84,8 @@ class Handsets:
             " FROM deliveries d JOIN handsets h ON h.number = d.recipient"
             f" WHERE d.message_id = $1 AND d.state IN {WAITING}"
             " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
-            *(message_id, most),
+            message_id,
+            most,
             heavy=heavy,
         )
         return [(Model(url, name), count) for url, name, count in rows]

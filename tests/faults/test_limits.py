@@ -6,7 +6,7 @@ from aiohttp import encode_basic_auth
 from PIL import Image
 
 from mmscodecs.message import Part
-from proxylets.settings.root import LimitSettings
+from proxylets.settings.limits import LimitSettings
 from relay.lab.network import mm7_request, number, recipients
 from tests.faults.child import OK, child, needs_linux
 from tests.running import BOB, CAROL, HELLO, until

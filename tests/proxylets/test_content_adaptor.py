@@ -51,7 +51,7 @@ async def test_a_get_that_waits_too_long_is_told_to_retry_and_the_work_goes_on(t
         assert "R1Rt" not in await relay.charges()
 
         opened.set()
-        await until(lambda: cache.engine.size)
+        await until(lambda: cache.memory.size)
         assert (await relay.phone(ALICE, "vga").fetch(location)).parts[
             0
         ].content_type == "audio/amr"

@@ -7,6 +7,7 @@ from mmscodecs.errors import Problem, Refusal, corrupt
 from mmscodecs.message import Limits, Message
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.mm1.pdu import Headers, Pdu, decode
+from mmscodecs.mm1.replies import version_of
 from mmscodecs.operations import (
     Acknowledge,
     CancelAnswer,
@@ -82,6 +83,7 @@ def _submit(pdu: Pdu) -> Submit:
         deliver_at=headers.get("delivery-time"),
         transaction_id=headers["transaction-id"],
         filing=_filing(headers) if headers.get("store") else None,
+        mms_version=version_of(headers),
     )
 
 

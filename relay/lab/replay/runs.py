@@ -9,7 +9,7 @@ from mmscodecs.message import Message
 from relay.lab.replay.history import Conversion, Fetch, History, Sent, Withdrawn, media_of
 from store import terms
 from store.cache.cache import Cache, Copy
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies import POLICIES
 from store.cache.rules import Rules
 from store.clock import VirtualClock
@@ -62,9 +62,9 @@ class Run:
     def __init__(self, history: History, setup: Setup) -> None:
         self._history, self._setup = history, setup
         self._clock = VirtualClock(history.events[0].at if history.events else 0)
-        self.engine = Engine(POLICIES[setup.policy](setup.capacity, self._clock.now))
-        self.engine.on_crowded = self._note_crowding
-        self._cache = Cache(self.engine, Rules([setup.rule]), self._clock, self._worked)
+        self.memory = MemoryCache(POLICIES[setup.policy](setup.capacity, self._clock.now))
+        self.memory.on_crowded = self._note_crowding
+        self._cache = Cache(self.memory, Rules([setup.rule]), self._clock, self._worked)
         self._served: defaultdict[str, set[str]] = defaultdict(set)
         self._last_model: dict[str, str] = {}
         self._collect_at = self._spent = 0.0
@@ -80,11 +80,11 @@ class Run:
             else:
                 await self._fetch(event)
             if event.at >= self._collect_at:
-                for _ in self.engine.collect():
+                for _ in self.memory.collect():
                     pass
                 self._collect_at = event.at + _COLLECT_EVERY
-                self.peak = max(self.peak, self.engine.size)
-        self.peak = max(self.peak, self.engine.size)
+                self.peak = max(self.peak, self.memory.size)
+        self.peak = max(self.peak, self.memory.size)
         return shares(self._saved, totals(self._history))
 
     def _note_crowding(self) -> None:

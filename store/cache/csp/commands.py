@@ -1,11 +1,11 @@
-"""What each CSP command does to an engine. It does no I/O."""
+"""What each CSP command does to an memory. It does no I/O."""
 
 from collections.abc import Callable
 from typing import cast
 
 from store.cache.csp.wire import LONGEST, LONGEST_NAME, Command, Malformed, Status, Value
 from store.cache.items import PARENT, Family
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 
 Answer = tuple[Status, *tuple[Value, ...]]
 _OK, _NOT_FOUND = (Status.OK,), (Status.NOT_FOUND,)
@@ -18,8 +18,8 @@ def _name(value: bytes) -> str:
 
 
 class Commands:
-    def __init__(self, engine: Engine, now: Callable[[], float]) -> None:
-        self._engine, self._now = engine, now
+    def __init__(self, memory: MemoryCache, now: Callable[[], float]) -> None:
+        self._memory, self._now = memory, now
         put = (Command.PUT, int, int, bytes, bytes)
         self._forms: dict[tuple[object, ...], Callable[..., Answer]] = {
             (Command.CLOSE,): lambda: _OK,
@@ -43,7 +43,7 @@ class Commands:
 
     def _find(self, id_or_url: bytes) -> Family | None:
         name = _name(id_or_url)
-        return self._engine.find(name) or self._engine.find_by_url(name)
+        return self._memory.find(name) or self._memory.find_by_url(name)
 
     def _put(
         self,
@@ -59,19 +59,19 @@ class Commands:
             raise Malformed("the count of recipients is negative")
         if seconds <= 0:
             return (Status.ALREADY_EXPIRED,)
-        family = self._engine.family(key, self._now() + seconds, audience, audience)
+        family = self._memory.family(key, self._now() + seconds, audience, audience)
         known = name in family.items
-        if not self._engine.put(family, name, message, len(message)):
+        if not self._memory.put(family, name, message, len(message)):
             return (Status.CACHE_IS_FULL,)
-        self._engine.add_url(family, location)
+        self._memory.add_url(family, location)
         return (Status.ALREADY_IN_CACHE,) if known else _OK
 
     def _get(self, id_or_url: bytes, uaprof: bytes = b"") -> Answer:
         family, name = self._find(id_or_url), _name(uaprof)
         if family is None or name not in family.items:
             return _NOT_FOUND
-        self._engine.accessed(family)
-        return Status.OK, cast(bytes, self._engine.get(family, name))
+        self._memory.accessed(family)
+        return Status.OK, cast(bytes, self._memory.get(family, name))
 
     def _check(self, id_or_url: bytes, uaprof: bytes = b"") -> Answer:
         family, name = self._find(id_or_url), _name(uaprof)
@@ -79,30 +79,30 @@ class Commands:
 
     def _remove(self, id_or_url: bytes) -> Answer:
         family = self._find(id_or_url)
-        return _OK if family and self._engine.remove(family.key) else _NOT_FOUND
+        return _OK if family and self._memory.remove(family.key) else _NOT_FOUND
 
     def _replace(self, message_id: bytes, message: bytes) -> Answer:
         """The old content goes even if the new finds no room."""
-        family = self._engine.find(_name(message_id))
+        family = self._memory.find(_name(message_id))
         if family is None:
             return _NOT_FOUND
         urls = list(family.urls or ())
-        self._engine.remove(family.key)
-        if self._engine.put(family, PARENT, message, len(message)):
+        self._memory.remove(family.key)
+        if self._memory.put(family, PARENT, message, len(message)):
             for url in urls:
-                self._engine.add_url(family, url)
+                self._memory.add_url(family, url)
         return _OK
 
     def _set_url(self, message_id: bytes, url: bytes) -> Answer:
-        family, location = self._engine.find(_name(message_id)), _name(url)
+        family, location = self._memory.find(_name(message_id)), _name(url)
         if family is None:
             return _NOT_FOUND
-        self._engine.add_url(family, location)
+        self._memory.add_url(family, location)
         return _OK
 
     def _info(self) -> Answer:
-        engine = self._engine
+        memory = self._memory
         capacity, available = (
-            min(size // 1024, LONGEST) for size in (engine.capacity, engine.capacity - engine.size)
+            min(size // 1024, LONGEST) for size in (memory.capacity, memory.capacity - memory.size)
         )
-        return Status.OK, len(engine.families), capacity, available, engine.occupation
+        return Status.OK, len(memory.families), capacity, available, memory.occupation

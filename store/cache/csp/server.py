@@ -1,4 +1,4 @@
-"""The stand-alone cache server: an engine behind CSP."""
+"""The stand-alone cache server: an memory behind CSP."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from store.cache.collector import keep_collecting
 from store.cache.csp import wire
 from store.cache.csp.commands import Commands
 from store.cache.csp.wire import Command, Malformed, Status
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.clock import Clock
 
 IDLE_SECONDS = 120.0
@@ -28,12 +28,12 @@ _log = logging.getLogger(__name__)
 @asynccontextmanager
 async def serve_cache(
     listening: socket.socket,
-    engine: Engine,
+    memory: MemoryCache,
     clock: Clock,
     allows: Callable[[str], bool],
     idle: float = IDLE_SECONDS,
 ) -> AsyncIterator[None]:
-    commands = Commands(engine, clock.now)
+    commands = Commands(memory, clock.now)
     connections: dict[asyncio.Task[None], StreamWriter] = {}
 
     def accept(reader: StreamReader, writer: StreamWriter) -> None:
@@ -49,7 +49,7 @@ async def serve_cache(
             return
         writer.close()
 
-    collector = asyncio.create_task(keep_collecting(engine, clock, _COLLECT_EVERY))
+    collector = asyncio.create_task(keep_collecting(memory, clock, _COLLECT_EVERY))
     server = await asyncio.start_server(accept, sock=listening, backlog=_MOST_CONNECTIONS)
     try:
         yield

@@ -6,7 +6,7 @@ from multidict import CIMultiDict
 
 from adaptation.handsets import uaprof
 from adaptation.handsets.capabilities import CONTENT_CLASSES
-from adaptation.handsets.recognition import Clues
+from adaptation.handsets.recognition import HandsetHeaders
 from relay.lab.samples import picture_message, profile
 from tests.proxylets.cache.test_caching import picture_size
 from tests.running import ALICE, BOB, running
@@ -22,7 +22,7 @@ async def recognise(relay, model="", listed="", **headers):
     if model:
         header = "19-Profile" if "opt" in named else "x-wap-profile"
         named[header] = f'"{relay.net.url}/profiles/{model}"{listed}'
-    return await relay.services.recogniser.capabilities(Clues.of(CIMultiDict(named)))
+    return await relay.services.recogniser.capabilities(HandsetHeaders.of(CIMultiDict(named)))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from relay.lab.bench.load import drive
 from relay.lab.network import number, recipients
 from relay.lab.samples import picture_message, profile
 from tests.peers import DATA, PHOTO, needs_data
-from tests.running import ALICE, BOB, CAROL, DAVE, running, until
+from tests.running import ALICE, BOB, CAROL, DAVE, PATIENCE, running, until
 
 EVERYONE = [ALICE, BOB, CAROL, DAVE]
 MODELS = {
@@ -80,7 +80,7 @@ async def test_a_message_that_no_rule_selects_is_not_kept(relay):
     for _ in range(2):
         await relay.phone(ALICE, "vga").fetch(at[ALICE])
     assert await counts(relay) == {"miss": 2, "hit": 0, "parent": 0, "converted": 2}
-    assert relay.services.cache.engine.size == 0
+    assert relay.services.cache.memory.size == 0
 
 
 async def test_a_hit_is_still_refused_to_the_wrong_subscriber_and_after_expiry(relay):
@@ -106,14 +106,14 @@ async def test_a_retrieval_held_across_a_replace_leaves_nothing_stale(relay):
     message_id, at = await broadcast(relay)
     gate = Gate(relay)
     held = asyncio.create_task(relay.phone(ALICE, "vga").fetch(at[ALICE]))
-    await gate.reached.wait()
+    await asyncio.wait_for(gate.reached.wait(), PATIENCE)
 
     await relay.mm7("ReplaceReq", f"<MessageID>{message_id}</MessageID>", picture_message("new"))
     during = await relay.phone(BOB, "vga").fetch(at[BOB])
     gate.open.set()
     assert words(await held) == "old"
 
-    assert f"{message_id}.1" in relay.services.cache.engine.families  # the late copy did land
+    assert f"{message_id}.1" in relay.services.cache.memory.families  # the late copy did land
     after = [await relay.phone(n, "vga").fetch(at[n]) for n in EVERYONE]
     assert list(map(words, [during, *after])) == ["new"] * 5
 
@@ -122,14 +122,14 @@ async def test_a_retrieval_held_across_a_cancel_leaves_nothing_to_fetch(relay):
     message_id, at = await broadcast(relay)
     gate = Gate(relay)
     held = asyncio.create_task(relay.phone(ALICE, "vga").fetch(at[ALICE]))
-    await gate.reached.wait()
+    await asyncio.wait_for(gate.reached.wait(), PATIENCE)
 
     answer = await relay.mm7("CancelReq", f"<MessageID>{message_id}</MessageID>")
     gate.open.set()
     await held
 
     assert answer.status()[0] == 1000
-    assert f"{message_id}.1" in relay.services.cache.engine.families
+    assert f"{message_id}.1" in relay.services.cache.memory.families
     for recipient in EVERYONE:
         with pytest.raises(HandsetError, match="404"):
             await relay.phone(recipient, "vga").fetch(at[recipient])
@@ -146,15 +146,15 @@ async def test_a_replace_between_the_look_up_and_the_load_is_cached_as_what_it_i
 
     messages.load = replace_first
     assert words(await relay.phone(ALICE).fetch(at[ALICE])) == "new"
-    assert list(relay.services.cache.engine.families) == [f"{message_id}.2"]
+    assert list(relay.services.cache.memory.families) == [f"{message_id}.2"]
 
 
 async def crowd_behind(relay, gate, at):
     """Alice leads and is held; the others wait for her."""
-    waiting, board = [], relay.services.cache.flights.board
-    relay.services.cache.flights.board = lambda *key: waiting.append(key) or board(*key)
+    waiting, board = [], relay.services.cache.single_flight.join
+    relay.services.cache.single_flight.join = lambda *key: waiting.append(key) or board(*key)
     leader = asyncio.create_task(relay.phone(ALICE, "vga").fetch(at[ALICE]))
-    await gate.reached.wait()
+    await asyncio.wait_for(gate.reached.wait(), PATIENCE)
     others = asyncio.gather(*(relay.phone(n, "vga").fetch(at[n]) for n in EVERYONE[1:]))
     await until(lambda: len(waiting) == 4)
     return leader, others

@@ -18,7 +18,7 @@ async def test_copies_for_the_handsets_last_seen_are_ready_before_the_first_get(
     async with running(tmp_path, cache=RULES) as relay:
         await introduce(relay, {ALICE: "qvga"})
         before = await introduce(relay, {ALICE: "vga", BOB: "vga-roomy"})
-        assert relay.services.cache.engine.size == 0
+        assert relay.services.cache.memory.size == 0
 
         _, at = await broadcast(relay)
         await relay.services.background.idle()

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from mmscodecs.message import Part
-from proxylets.trace import writer as spool
+from proxylets.trace import writer
 from proxylets.trace.anonymising import Anonymiser
 from proxylets.trace.files import read_records
 from relay.clients.handset import HandsetError
@@ -81,8 +81,8 @@ async def test_a_file_that_cannot_be_written_fails_no_request(tmp_path):
 
 async def test_a_stuck_disk_stalls_no_request(tmp_path, monkeypatch):
     freed = threading.Event()
-    monkeypatch.setattr(spool.Spool, "_write", lambda *_: freed.wait())
-    monkeypatch.setattr(spool, "MOST_BYTES", 1)
+    monkeypatch.setattr(writer.TraceWriter, "_write", lambda *_: freed.wait())
+    monkeypatch.setattr(writer, "MOST_BYTES", 1)
     async with traced(tmp_path) as relay:
         for _ in range(3):
             assert "message-id" in (await relay.phone(ALICE).send([BOB], HELLO)).headers

@@ -29,20 +29,20 @@ async def test_vasps_and_their_links_come_and_go(relay):
     assert [await status(relay, login) for login in ("late:x", "news:news-secret")] == [1000, 4001]
     await relay.phone(BOB).send(["5050"], HELLO)
     assert (await relay.vasp_call()).body.name == "DeliverReq"
-    assert set(relay.relay.dispatcher.lanes) == {"handset", "vasp:late"}
+    assert set(relay.relay.dispatcher.runners) == {"handset", "vasp:late"}
 
 
 async def test_a_link_is_restarted_only_if_its_settings_change(relay):
-    before = dict(relay.relay.dispatcher.lanes)
+    before = dict(relay.relay.dispatcher.runners)
     edit(relay.config_path, push={"type": "outbox"}, cache={"rules": ["CACHE: 1 = 1"]})
     await relay.relay.reload()
-    assert relay.relay.dispatcher.lanes["vasp:news"] is before["vasp:news"]
+    assert relay.relay.dispatcher.runners["vasp:news"] is before["vasp:news"]
 
     await relay.phone(BOB).send([ALICE], HELLO)
     await until(lambda: relay.store.outbox.waiting(ALICE))
     ((token,),) = await relay.rows("SELECT token FROM deliveries")
     await relay.phone(ALICE).fetch(f"{relay.url}/mms/{token}")
-    assert relay.services.cache.engine.size > 0
+    assert relay.services.cache.memory.size > 0
 
 
 async def test_what_needs_a_restart_is_named_and_the_rest_applies(relay):

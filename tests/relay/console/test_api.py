@@ -224,7 +224,7 @@ async def test_resend_charges_nothing_and_cancel_ends_it(api, relay):
 async def test_links_subscribers_vasps_and_configuration(api, relay):
     await send(relay)
     token = (await relay.push(BOB))["content-location"][-20:]
-    relay.relay.dispatcher.lanes["handset"].last_error = f"refused {relay.url}/v/{token}"
+    relay.relay.dispatcher.runners["handset"].last_error = f"refused {relay.url}/v/{token}"
     assert any(link["last_error"].startswith("refused") for link in (await api("/links"))["links"])
     barred = await api(f"/subscribers/{CAROL}", "PUT", body={"state": "barred", "mms": False})
     assert barred == {"number": CAROL, "state": "barred", "mms": False, "user_agent": None}

@@ -2,7 +2,7 @@ import pytest
 
 from store.cache.forecast import Forecast, Need
 from store.cache.items import PARENT
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies import POLICIES
 from tests.proxylets.cache.test_caching import broadcast
 from tests.proxylets.cache.test_precache import introduce
@@ -38,7 +38,7 @@ def test_of_two_items_the_one_that_saves_less_goes(change, why):
         engine.put(family, PARENT, b"", size, cost)
         family.items[PARENT].need = Need(forecast, {plan})
 
-    engine = Engine(POLICIES["foresight"](1_000_000, lambda: 0), high_water=35)
+    engine = MemoryCache(POLICIES["foresight"](1_000_000, lambda: 0), high_water=35)
     add("older")
     add("newer", **change)
     list(engine.collect())
@@ -50,7 +50,7 @@ async def test_a_relay_knows_which_conversions_those_waiting_will_need(relay):
     _, at = await broadcast(relay)
 
     def demands():
-        families = relay.services.cache.engine.families.values()
+        families = relay.services.cache.memory.families.values()
         needs = [f.items[PARENT].need for f in families if f.key.startswith("part.")]
         return [need.forecast.demand(need.names) for need in needs]
 

@@ -5,7 +5,7 @@ import pytest
 
 from store.cache.collector import keep_collecting
 from store.cache.items import PARENT, Family
-from store.cache.memory import Engine
+from store.cache.memory import MemoryCache
 from store.cache.policies.audience import Audience, audience_score
 from store.clock import VirtualClock
 from tests.running import until
@@ -20,7 +20,7 @@ def clock():
 
 @pytest.fixture
 def engine(clock):
-    return Engine(Audience(1000 * KB, clock.now))
+    return MemoryCache(Audience(1000 * KB, clock.now))
 
 
 def add(engine, key, size=99 * KB, audience=100, accesses=0, expires_at=9999):
@@ -98,7 +98,7 @@ def test_a_family_leaves_whole_and_gives_back_every_byte(engine):
 
 
 def test_the_size_counts_book_keeping_too(clock):
-    engine = Engine(Audience(10**9, clock.now))
+    engine = MemoryCache(Audience(10**9, clock.now))
     tracemalloc.start()
     for index in range(2000):
         family = engine.family(f"{index:024}", 9999.0, 5, 5)

@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 from store.cache.items import PARENT
-from store.cache.memory import ITEM_OVERHEAD, Engine
+from store.cache.memory import ITEM_OVERHEAD, MemoryCache
 from store.cache.policies import POLICIES
 
 PAGE = 100_000
@@ -15,7 +15,7 @@ STALLINGS = "2 3 2 1 5 2 4 5 3 2 5 2"
 
 def engine_of(policy, pages):
     """The mark is at that many pages."""
-    return Engine(POLICIES[policy](2 * pages * PAGE, lambda: 0), high_water=50)
+    return MemoryCache(POLICIES[policy](2 * pages * PAGE, lambda: 0), high_water=50)
 
 
 def request(engine, key, size=PAGE, cost=1.0):
@@ -85,7 +85,7 @@ def test_gdsf_evicts_the_cheap_and_the_large_first(worse):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_only_the_audience_policy_removes_unused_copies_with_no_parent(policy):
     now = 0
-    engine = Engine(POLICIES[policy](PAGE, lambda: now))
+    engine = MemoryCache(POLICIES[policy](PAGE, lambda: now))
     for key in ("m", "used"):
         engine.put(engine.family(key, 99, 5, 5), "copy", b"c", 1)
     now = 21
@@ -98,7 +98,7 @@ def test_only_the_audience_policy_removes_unused_copies_with_no_parent(policy):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_never_over_capacity_and_every_byte_comes_back(policy):
     chance, now = random.Random(1), 0
-    engine = Engine(POLICIES[policy](400_000, lambda: now))
+    engine = MemoryCache(POLICIES[policy](400_000, lambda: now))
     collection = engine.collect()
     for now in range(8000):
         family = engine.family(str(chance.randrange(40)), now + chance.randrange(2000), 30, 30)
@@ -128,7 +128,7 @@ def test_never_over_capacity_and_every_byte_comes_back(policy):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_real_memory_stays_within_the_capacity_however_many_pass_through(policy):
     tracemalloc.start()
-    engine = Engine(POLICIES[policy](500_000, lambda: 0.0))
+    engine = MemoryCache(POLICIES[policy](500_000, lambda: 0.0))
     for index in range(6000):
         family = engine.family(f"{index:024}", index + 1.0, 5, 5)
         engine.put(family, PARENT, bytes(10), 10, index / 7)

@@ -50,8 +50,8 @@ async def forget(relay):
     """Leave the relay as another agent would be: with nothing in its own memory."""
     cache = relay.services.cache
     await cache.shared.tasks.finished()
-    for key in list(cache.engine.families):
-        cache.engine.remove(key)
+    for key in list(cache.memory.families):
+        cache.memory.remove(key)
 
 
 async def fetch(relay, at, number):

@@ -1,0 +1,54 @@
+"""Answering a handset, for the codec and for those who answer without it."""
+
+from mmscodecs.errors import Problem, Refusal
+from mmscodecs.mm1 import mmbox_replies, pdu, replies
+from mmscodecs.operations import Notice, Retrieve
+from mmscodecs.wsp_types import MMS_MESSAGE
+from proxylets.common import links
+from proxylets.engine.exchange import Exchange, Response, Retrieval, Wire
+from proxylets.services.bundle import Services
+from store.terms import Interface
+
+NO_CONTENT = Response(204)
+# A gateway's cache would serve a copy that has been replaced, and the relay would never know.
+_PRIVATE = {"Cache-Control": "no-store, no-transform"}
+# Android retries on anything but 404.
+_HTTP_STATUS = {Problem.NOT_FOUND: 404, Problem.TEMPORARY: 503}
+
+
+class Mm1Wire(Wire):
+    """An exchange with a handset."""
+
+    __slots__ = ("headers", "not_decoded")
+    interface = Interface.MM1
+
+    def __init__(self) -> None:
+        self.headers: pdu.Headers = {}
+        """Those of the request's PDU, as far as they could be read."""
+        self.not_decoded: Refusal | None = None
+        """Why the codec did not take the PDU."""
+
+    def confirm(self, outcome: mmbox_replies.Outcome) -> Response:
+        return Response(200, MMS_MESSAGE, mmbox_replies.confirmation(self.headers, outcome))
+
+    def refuse(self, exchange: Exchange, refusal: Refusal) -> Response:
+        request = exchange.request
+        if not isinstance(request, Retrieve | Notice):
+            return self.confirm(refusal)
+        if refusal.problem is Problem.NOT_FOUND and not isinstance(request, Retrieve):
+            return NO_CONTENT  # the message is long gone, and the handset has nothing to mend
+        return Response.plain(_HTTP_STATUS.get(refusal.problem, 403), refusal.reason)
+
+
+def retrieve_conf(services: Services, retrieval: Retrieval, copy: bytes) -> Response:
+    """A few bytes for this recipient, and then the shared ones."""
+    delivery, handset = retrieval.delivery, retrieval.handset
+    version = services.settings.messages.version
+    if delivery.recipient and links.ends_with_blank(copy, services.settings):
+        copy = links.with_token(copy, delivery.token)
+        services.store.deliveries.keep_until_expiry(delivery.message_id)
+    if handset and handset.mms_version:
+        version = min(version, handset.mms_version)
+    to = delivery.recipient if delivery.named_alone else ""
+    head = replies.recipient_head(delivery.token, version, to)
+    return Response(200, MMS_MESSAGE, copy, head, _PRIVATE)

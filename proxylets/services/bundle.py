@@ -1,0 +1,37 @@
+"""`Services`: everything that a proxylet is given."""
+
+from dataclasses import dataclass
+
+import aiohttp
+
+from adaptation.adapter import Adapter
+from adaptation.handsets.recognition import Recogniser
+from proxylets.services.background import Background
+from proxylets.services.events import EventLog
+from proxylets.services.metrics import Metrics
+from proxylets.services.rates import Buckets
+from proxylets.services.routing import Router
+from proxylets.settings.root import Settings
+from store.cache.cache import Cache
+from store.clock import Clock
+from store.store import Store
+
+
+@dataclass(frozen=True)
+class Services:
+    """The parts of one process that all its chains share. A reload makes a new one."""
+
+    settings: Settings
+    clock: Clock
+    store: Store
+    cache: Cache
+    recogniser: Recogniser
+    adapter: Adapter
+    metrics: Metrics
+    events: EventLog
+    background: Background
+    http: aiohttp.ClientSession
+    """For the operator's own services."""
+    router: Router
+    rates: Buckets
+    """Shared, so that a reload refills nobody's bucket."""

@@ -1,0 +1,51 @@
+"""The `messages` and `mmbox` sections."""
+
+from functools import cached_property
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from mmscodecs.mm1.fields import V1_0
+from proxylets.settings.units import (
+    Duration,
+    Interval,
+    Section,
+    Size,
+)
+from store.terms import Timing
+
+DAY = 86_400
+
+
+class MessageSettings(Section):
+    expiry: Interval = 3 * DAY
+    """For a message that gives none."""
+    max_expiry: Interval = 7 * DAY
+    grace: Duration = 3600
+    """How long content stays after the last recipient has it."""
+    keep_records: Duration = 30 * DAY
+    """How long a message's headers and delivery states stay after its content."""
+    repeat_window: Duration = 3600
+    """How long a submit with the same transaction id and content counts as a repeat."""
+    renotify: tuple[Interval, ...] = (600, 3600, 6 * 3600, DAY)
+    """The waits between notifications to a handset that does not answer."""
+    mms_version: Literal["1.0", "1.1", "1.2", "1.3"] = "1.2"
+    """Of notifications, and of messages unless the handset's profile gives an older one."""
+    time_zone: ZoneInfo = ZoneInfo("UTC")
+    """For times that a VASP writes with no zone."""
+
+    @cached_property
+    def version(self) -> int:
+        return V1_0 + int(self.mms_version[-1])
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.grace, self.keep_records, self.renotify)
+
+
+class MmboxSettings(Section):
+    size: Size = 50 * 1024 * 1024
+    """What one subscriber may keep."""
+    messages: int = Field(default=200, ge=0)
+    """How many. 0 turns the MMBox off."""
