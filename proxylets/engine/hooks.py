@@ -57,12 +57,13 @@ def step(name: str, proxylet: Proxylet, hook: str) -> Run:
 
 def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxylet]]) -> Run:
     """Its `on_request`, whose refusals those `later` in the chain may overrule."""
-    run: Run = step(name, proxylet, "on_request")
+    run = step(name, proxylet, "on_request")
     judges = [awaitable(its_name, p.on_refusal) for its_name, p in later if p.has("on_refusal")]
 
     async def unless_overruled(exchange: Exchange) -> Verdict:
         try:
-            return await run(exchange)
+            verdict: Verdict = await run(exchange)
+            return verdict
         except Refusal as refusal:
             # A refusal of the body is the streamed proxylet's, which this one only passes on.
             for judge in () if STREAM_REFUSER in exchange.notes else judges:

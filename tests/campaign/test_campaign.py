@@ -16,7 +16,7 @@ from tests.campaign.sites import Site
 LACKING = missing("postgres+redis")
 KILLED_ONCE = """
 import os, pathlib, sys
-from adaptation import frames
+from adaptation.images import frames
 if not (mark := pathlib.Path(sys.argv[1])).exists():
     mark.touch()
     os.kill(os.getpid(), 9)

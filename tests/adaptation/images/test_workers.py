@@ -15,9 +15,9 @@ SMALL = phone(sides=(160, 120))
 # The real worker, but with a decoder that misbehaves on a part that ends with FAULT.
 FAULTY_WORKER = """
 import os, signal, sys
-from adaptation import images, worker
+from adaptation.images import converting, worker
 convert = converting.convert
-converting.convert = lambda data, *rest: {fault} if data.endswith(b"FAULT") else convert(data, *rest)
+converting.convert = lambda data, *a: {fault} if data.endswith(b"FAULT") else convert(data, *a)
 worker.serve(int(sys.argv[1]), float(sys.argv[2]))
 """
 
@@ -95,7 +95,8 @@ def test_a_worker_ends_when_its_pipe_closes():
 
 
 def test_the_relay_does_not_load_pillow():
-    script = "import sys, adaptation.adapter, adaptation.profiles; sys.exit('PIL' in sys.modules)"
+    script = "import sys, adaptation.adapter, adaptation.handsets.profiles\n"
+    script += "sys.exit('PIL' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
