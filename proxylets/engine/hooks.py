@@ -62,13 +62,13 @@ def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxy
 
     async def unless_overruled(exchange: Exchange) -> Verdict:
         try:
-            verdict: Verdict = await run(exchange)
-            return verdict
+            return await run(exchange)
         except Refusal as refusal:
             # A refusal of the body is the streamed proxylet's, which this one only passes on.
             for judge in () if STREAM_REFUSER in exchange.notes else judges:
-                if await judge(exchange, refusal) is PROCEED:
-                    return PROCEED
+                verdict: Verdict = await judge(exchange, refusal)
+                if verdict is PROCEED:
+                    return verdict
             raise
 
     return unless_overruled if judges else run

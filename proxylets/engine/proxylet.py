@@ -21,7 +21,9 @@ class Verdict(Enum):
     """To the client, with `exchange.response`."""
 
 
-PROCEED, RESPOND, FINISH = Verdict
+PROCEED: Verdict = Verdict.PROCEED
+RESPOND: Verdict = Verdict.RESPOND
+FINISH: Verdict = Verdict.FINISH
 
 
 class Responders(NamedTuple):
