@@ -75,4 +75,9 @@ def _with_lists_expanded(submit: Submit, lists: dict[str, Sequence[str]]) -> Sub
     )
     named = dict.fromkeys(submit.recipients)
     recipients = tuple(member for a in named for member in lists.get(a.lower(), (a,)))
-    return replace(submit, message=replace(message, to=to, cc=cc), recipients=recipients)
+    return replace(
+        submit,
+        message=replace(message, to=to, cc=cc),
+        recipients=recipients,
+        named=submit.recipients,
+    )

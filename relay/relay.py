@@ -35,6 +35,7 @@ class Relay:
         """The settings in force."""
         self.services = services
         self.agent = Agent(_chains(config, services).run, config.limits)
+        services.store.deliveries.catch_up = self.agent.receipts.catch_up
         self.dispatcher = Dispatcher(services, links(config, services))
         self.meter = Meter(services, lambda: list(self.dispatcher.runners), group)
         self.stopping = False

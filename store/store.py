@@ -8,6 +8,7 @@ from store.messages.messages import Messages
 from store.messages.outbox import Outbox
 from store.messages.peering import Peering
 from store.messages.queues import Queues
+from store.messages.revisions import Revisions
 from store.messages.sweep import Sweeper
 from store.subscribers.built_in import Subscribers
 from store.subscribers.handsets import Handsets
@@ -21,6 +22,7 @@ class Store:
         self.database = database
         self.deliveries = Deliveries(database, clock, timing)
         self.messages = Messages(database, clock, self.deliveries)
+        self.revisions = Revisions(database, clock, self.deliveries)
         self.peering = Peering(database, clock, self.deliveries)
         self.queues = Queues(database, clock, self.deliveries, self.peering.mails)
         self.sweeper = Sweeper(database, clock, timing, self.deliveries)

@@ -38,6 +38,8 @@ INDETERMINATE = "indeterminate"
 """That report never came."""
 RECALLED = "recalled"
 """Retrieved, and then cancelled. To its sender it is reported as retrieved."""
+GONE = (CANCELLED, RECALLED, EXPIRED, UNREACHABLE)
+"""In these states, the content location leads nowhere."""
 
 # The kinds of job. To send to a handset is to notify it.
 SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
@@ -63,4 +65,4 @@ class Timing:
     grace: float = 3600
     keep_records: float = 30 * 86_400
     renotify: tuple[float, ...] = (600, 3600, 6 * 3600, 86_400)
-    report_delay: float = 5
+    report_wait: float = 300

@@ -74,6 +74,7 @@ class Running:
         return envelope.read(content_type, body, Limits(), envelope.Heading())
 
     async def rows(self, sql, *values):
+        await self.relay.agent.receipts.catch_up()
         await self.store.database.flush()
         return [tuple(row) for row in await self.store.database.read(sql, *values)]
 

@@ -43,6 +43,8 @@ class Submit:
     """If given, the sender wants a copy in their MMBox."""
     mms_version: int | None = field(default=None, compare=False)
     """The version in which to answer a handset. None for any other sender."""
+    named: tuple[str, ...] = ()
+    """The recipients before distribution lists were expanded, if any were."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Cancel:
     message_id: str
     extended: bool = False
     """Whether it also reaches the handsets that have the message already."""
+    transaction_id: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)

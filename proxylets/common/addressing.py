@@ -1,7 +1,7 @@
 """Whom a message goes to, by which route, and whom its copies name."""
 
 import asyncio
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,12 +28,12 @@ class Audience(NamedTuple):
     refused: dict[str, str]
     """Each address that cannot be served, with the reason."""
 
-    @property
-    def shortfall(self) -> str:
-        some = islice(self.refused.items(), _NAMED_IN_SHORTFALL)
-        more = len(self.refused) - _NAMED_IN_SHORTFALL
-        listed = "; ".join(f"{excerpt(address)} is {reason}" for address, reason in some)
-        return f"{listed}; and {more} more" if more > 0 else listed
+
+def shortfall(refused: Mapping[str, str]) -> str:
+    """Who was left out and why, in a sentence for the sender."""
+    some, more = islice(refused.items(), _NAMED_IN_SHORTFALL), len(refused) - _NAMED_IN_SHORTFALL
+    listed = "; ".join(f"{excerpt(address)} is {reason}" for address, reason in some)
+    return f"{listed}; and {more} more" if more > 0 else listed
 
 
 async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Audience:
@@ -63,7 +63,7 @@ async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Aud
         refused,
     )
     if not routes:
-        raise Refusal(Problem.BAD_ADDRESS, audience.shortfall or "the message has no recipient")
+        raise Refusal(Problem.BAD_ADDRESS, shortfall(refused) or "the message has no recipient")
     return audience
 
 

@@ -1,12 +1,14 @@
 """Finding a delivery, once for all the proxylets that need it, and loading its message."""
 
 import asyncio
+from functools import partial
 
 from mmscodecs.errors import Problem, Refusal
 from proxylets.engine.exchange import Caller, Exchange, Retrieval
 from proxylets.services.bundle import Services
 from store.messages.deliveries import Delivery
 from store.messages.messages import LARGE, Messages, Stored
+from store.terms import DEFERRED, WAITING
 
 
 class NotHere(Refusal):
@@ -43,8 +45,9 @@ def gone() -> Refusal:
 
 
 def record_when_sent(services: Services, exchange: Exchange, delivery: Delivery) -> None:
-    if not delivery.retrieved:
-        exchange.on_sent = lambda: services.store.deliveries.retrieved(delivery.token)
+    if delivery.state in WAITING or not delivery.retrieved:
+        note, deferred = services.store.deliveries.downloaded, delivery.state == DEFERRED
+        exchange.on_sent = partial(note, delivery.token, services.clock.now(), deferred)
 
 
 class Loader:

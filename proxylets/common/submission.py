@@ -1,5 +1,6 @@
 """From a submit, by any interface, to a stored message."""
 
+import asyncio
 import dataclasses
 from collections.abc import Sequence
 
@@ -8,13 +9,15 @@ from mmscodecs.message import Part, text_part
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.operations import Accepted, Submit
 from proxylets.common import addressing
+from proxylets.common.repeats import repeat_of
 from proxylets.engine.exchange import Exchange
 from proxylets.services.bundle import Services
 from proxylets.settings.messages import MessageSettings
 from store.messages.deliveries import Event
 from store.messages.identifiers import new_message_id
-from store.messages.intake import Submission
-from store.terms import Interface
+from store.messages.intake import Source, Submission
+from store.messages.messages import LARGE
+from store.terms import BROADCAST, Interface
 
 _YEAR = 365 * 86_400
 _CLOCK_SLACK = 300
@@ -26,13 +29,23 @@ async def accept(
     submit: Submit,
     record: str = "",
     events: Sequence[Event] = (),
+    source: Source | None = None,
 ) -> Accepted:
     caller, now = exchange.known_caller(), services.clock.now()
     exchange.notes["from"] = caller.address
     parts = _content(submit)
     services.adapter.check(parts)
-    deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
-    audience = await addressing.resolve(services, exchange, submit)
+    asked = (caller, submit, services.settings.messages.repeat_window)
+    large = submit.message.size > LARGE or len(submit.recipients) > BROADCAST
+    repeat = await asyncio.to_thread(repeat_of, *asked) if large else repeat_of(*asked)
+    try:
+        deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
+        audience = await addressing.resolve(services, exchange, submit)
+    except Refusal:
+        # What would be refused now may have been accepted the first time.
+        if repeat and (earlier := await services.store.messages.repeated(repeat)):
+            return await _as_before(services, exchange, earlier)
+        raise
     message = dataclasses.replace(
         submit.message,
         parts=parts,
@@ -50,25 +63,30 @@ async def accept(
         deliver_at,
         expires_at,
         mms_version=submit.mms_version or V1_2,
-        # A handset's user sees no Response-Text, so a report has to tell them.
-        unreachable=list(audience.refused) if submit.mms_version else (),
+        unreachable=audience.refused,
         billing=submit.billing,
         record=record,
         events=events,
         extra_writes=exchange.extra_writes,
-        transaction_id=submit.transaction_id,
-        repeat_window=services.settings.messages.repeat_window,
+        repeat=repeat,
+        source=source,
         daily_recipients=caller.vasp.daily_recipients if caller.vasp else None,
     )
     message_id = await services.store.messages.accept(submission)
-    if message_id == message.message_id:
-        exchange.submission = submission
-    else:
-        exchange.notes["repeat"] = 1
+    if message_id != message.message_id:
+        return await _as_before(services, exchange, message_id)
+    exchange.submission = submission
     exchange.notes.update(id=message_id, recipients=len(audience.recipients), size=message.size)
     if audience.refused:
-        exchange.notes["left_out"] = audience.shortfall
-    return Accepted(message_id, audience.shortfall)
+        exchange.notes["left_out"] = addressing.shortfall(audience.refused)
+    return Accepted(message_id, addressing.shortfall(audience.refused))
+
+
+async def _as_before(services: Services, exchange: Exchange, message_id: str) -> Accepted:
+    """A retry gets the answer that the first try got."""
+    exchange.notes.update(repeat=1, id=message_id)
+    left_out = await services.store.messages.left_out(message_id)
+    return Accepted(message_id, addressing.shortfall(left_out))
 
 
 def believable_date(date: int, now: float) -> int:

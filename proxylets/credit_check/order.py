@@ -58,7 +58,7 @@ async def _sending(services: Services, exchange: Exchange, request: Chargeable) 
     caller = exchange.known_caller()
     if isinstance(request, Supersede):
         old = request.message_id
-        everyone = await services.store.messages.recipients(old, caller.origin)
+        everyone = await services.store.revisions.recipients(old, caller.origin)
         services.adapter.check(request.parts or ())
         stored = None if request.parts else await services.store.messages.load(old)
         if not (parts := stored.message.parts if stored else request.parts):

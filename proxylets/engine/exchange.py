@@ -140,7 +140,7 @@ class _Internals:
     submission: Submission | None = None
     """What was stored."""
     on_sent: Callable[[], object] | None = None
-    """Called if the whole response is written."""
+    """Called once the whole response seems to have reached the client."""
 
     @property
     def interface(self) -> Interface | None:

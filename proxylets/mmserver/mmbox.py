@@ -26,7 +26,7 @@ from proxylets.services.bundle import Services
 from store.database.interface import Transaction
 from store.messages import content
 from store.messages.identifiers import new_message_id, token_in
-from store.messages.intake import Submission
+from store.messages.intake import Source, Submission
 from store.messages.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
 
 
@@ -84,10 +84,13 @@ class MmboxService:
         delivery = await find_available(self._services, token)
         check_recipient(caller, delivery)
         exchange.notes["id"] = delivery.message_id
-        message = (await self._loader.load(delivery)).message
+        message, revision, *_ = await self._loader.load(delivery)
         state = "retrieved" if delivery.retrieved else "new"
         copy = Copy(caller.address, token, message, request.filing, state)
-        return await self._box.keep_delivered(copy._replace(named_alone=delivery.named_alone))
+        source = Source(delivery.message_id, revision, token)
+        return await self._box.keep_delivered(
+            copy._replace(named_alone=delivery.named_alone), source
+        )
 
     async def _upload(self, owner: str, request: MmboxUpload) -> str:
         message, now = request.message, self._services.clock.now()

@@ -37,6 +37,7 @@ from proxylets.services.bundle import Services
 from store import terms
 from store.messages.deliveries import Event
 from store.messages.identifiers import token_in
+from store.messages.intake import Source
 from store.messages.ledger import Ledger
 from store.messages.mmbox import UPLOADED
 
@@ -79,11 +80,16 @@ class MmServer(Proxylet):
         return RESPOND
 
     async def _submit(
-        self, exchange: Exchange, submit: Submit, record: str = "", events: Sequence[Event] = ()
+        self,
+        exchange: Exchange,
+        submit: Submit,
+        record: str = "",
+        events: Sequence[Event] = (),
+        source: Source | None = None,
     ) -> Accepted:
         if submit.filing:
             self._mmbox.keep_sent_copy(exchange, submit, submit.filing)
-        accepted = await submission.accept(self.services, exchange, submit, record, events)
+        accepted = await submission.accept(self.services, exchange, submit, record, events, source)
         if submit.filing:
             stored = await self._mmbox.sent_copy(exchange, accepted.message_id, submit.filing)
             return dataclasses.replace(accepted, stored=stored)
@@ -115,7 +121,7 @@ class MmServer(Proxylet):
     async def _forward(self, exchange: Exchange, request: Forward) -> Accepted:
         delivery = await find_available(self.services, token_in(request.location))
         check_recipient(exchange.known_caller(), delivery)
-        original = (await self._loader.load(delivery)).message
+        original, revision, *_ = await self._loader.load(delivery)
         locked = any(part.content_type == _FORWARD_LOCK for part in original.parts)
         if not original.distributable or original.drm or locked:
             raise Refusal(Problem.DENIED, "the sender does not allow this message to be passed on")
@@ -132,6 +138,7 @@ class MmServer(Proxylet):
             forwarded_from=earlier,
         )
         now = self.services.clock.now()
-        forwarded = Event(delivery.token, now, Ledger.settle, (terms.FORWARDED,))
+        forwarded = Event(delivery.token, now, Ledger.received, (terms.FORWARDED,))
         submit = dataclasses.replace(request.submit, message=message)
-        return await self._submit(exchange, submit, "F", [forwarded])
+        source = Source(delivery.message_id, revision, delivery.token)
+        return await self._submit(exchange, submit, "F", [forwarded], source)

@@ -8,7 +8,8 @@ from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
 from proxylets.common import submission
 from proxylets.engine.exchange import Exchange
 from proxylets.services.bundle import Services
-from store.messages.messages import Reach
+from store.messages.intake import Source
+from store.messages.revisions import Reach
 
 
 async def replace(services: Services, exchange: Exchange, request: Replace) -> Accepted:
@@ -17,28 +18,33 @@ async def replace(services: Services, exchange: Exchange, request: Replace) -> A
     if isinstance(date := changes.get("date"), int):
         changes["date"] = submission.believable_date(date, now)
     deliver_at = request.deliver_at.resolve(now) if request.deliver_at else None
-    reach = await services.store.messages.replace(
+    reach = await services.store.revisions.replace(
         request.message_id, exchange.known_caller().origin, request.parts, changes, deliver_at
     )
-    services.cache.purge(request.message_id, reach.revision)
+    services.cache.purge(request.message_id, reach.revision, reach.recipients)
     return _reached(exchange, request.message_id, reach)
 
 
 async def cancel(services: Services, exchange: Exchange, request: Cancel) -> Accepted:
     caller = exchange.known_caller()
     notified_too = request.extended or bool(caller.vasp and caller.vasp.cancel == "unretrieved")
-    reach = await services.store.messages.cancel(
-        request.message_id, caller.origin, notified_too=notified_too, recall=request.extended
+    reach = await services.store.revisions.cancel(
+        request.message_id,
+        caller.origin,
+        notified_too=notified_too,
+        recall=request.extended,
+        transaction_id=request.transaction_id,
     )
     if notified_too or reach.reached == reach.recipients:
-        services.cache.purge(request.message_id, reach.revision)
+        services.cache.purge(request.message_id, reach.revision, reach.recipients)
     return _reached(exchange, request.message_id, reach)
 
 
 async def supersede(services: Services, exchange: Exchange, request: Supersede) -> Accepted:
     """Send a new message, and in the same commit withdraw the old from those who lack it."""
     messages, old_id, caller = services.store.messages, request.message_id, exchange.known_caller()
-    everyone = await messages.recipients(old_id, caller.origin)
+    revisions = services.store.revisions
+    everyone = await revisions.recipients(old_id, caller.origin)
     old = await (messages.describe(old_id) if request.parts else messages.load(old_id))
     if old is None:
         raise Refusal(Problem.TOO_LATE, "the message's content is gone, and none is attached")
@@ -51,7 +57,7 @@ async def supersede(services: Services, exchange: Exchange, request: Supersede) 
         **changes,
     )
     exchange.caller = caller._replace(address=old.message.sender)
-    exchange.extra_writes += (lambda transaction, _: messages.withdraw(transaction, old_id),)
+    exchange.extra_writes += (lambda transaction, _: revisions.supersede(transaction, old_id),)
     submit = Submit(
         message,
         tuple(address for address, _ in everyone),
@@ -59,8 +65,9 @@ async def supersede(services: Services, exchange: Exchange, request: Supersede) 
         request.deliver_at,
         transaction_id=request.transaction_id,
     )
-    accepted = await submission.accept(services, exchange, submit, "MM7R")
-    services.cache.purge(old_id, old.revision)
+    source = None if request.parts else Source(old_id, old.revision)
+    accepted = await submission.accept(services, exchange, submit, "MM7R", source=source)
+    services.cache.purge(old_id, old.revision, len(everyone))
     return accepted
 
 

@@ -23,7 +23,9 @@ class MessageSettings(Section):
     """For a message that gives none."""
     max_expiry: Interval = 7 * DAY
     grace: Duration = 3600
-    """How long content stays after the last recipient has it."""
+    """How long content stays after the last recipient has said that they have it."""
+    report_wait: Duration = 300
+    """How long the report of a GET waits for the phone to say whether the download worked."""
     keep_records: Duration = 30 * DAY
     """How long a message's headers and delivery states stay after its content."""
     repeat_window: Duration = 3600
@@ -41,7 +43,7 @@ class MessageSettings(Section):
 
     @property
     def timing(self) -> Timing:
-        return Timing(self.grace, self.keep_records, self.renotify)
+        return Timing(self.grace, self.keep_records, self.renotify, self.report_wait)
 
 
 class MmboxSettings(Section):

@@ -67,10 +67,10 @@ class WebView(Proxylet):
         delivery = await self._find(exchange, token)
         stored = await self._loader.load(delivery)
         if not revision:
-            return await self._page(stored.message, delivery._replace(revision=stored.revision))
+            return await self._page(stored.message, delivery, stored.edition)
         if not number:
-            return await self._viewed(exchange, delivery, int(revision) == stored.revision)
-        if int(revision) != stored.revision or int(number) >= len(stored.message.parts):
+            return await self._viewed(exchange, delivery, int(revision) == stored.edition)
+        if int(revision) != stored.edition or int(number) >= len(stored.message.parts):
             raise gone()
         return await self._part(exchange, stored.message, delivery, int(number), bool(original))
 
@@ -83,7 +83,7 @@ class WebView(Proxylet):
             raise Refusal(Problem.DENIED, f"{delivery.recipient} is {objection}")
         return delivery
 
-    async def _page(self, message: Message, delivery: Delivery) -> Response:
+    async def _page(self, message: Message, delivery: Delivery, edition: int) -> Response:
         types = [slides.real_type(part) for part in message.parts]  # libmagic is not for threads
         # Addresses are relative, so the page works under whatever name and prefix it is reached.
         return page(
@@ -91,7 +91,7 @@ class WebView(Proxylet):
             "message",
             link_base=self.services.settings.link_base,
             root="",
-            here=f"{delivery.token}/{delivery.revision}",
+            here=f"{delivery.token}/{edition}",
             sender=one_line(message.visible_sender),
             subject=one_line(message.subject),
             date=message.date,
@@ -102,7 +102,7 @@ class WebView(Proxylet):
 
     async def _viewed(self, exchange: Exchange, delivery: Delivery, current: bool) -> Response:
         """To have seen what has since been replaced is not to have had the message."""
-        if current and not delivery.retrieved:
+        if current:
             # Awaited, as the page that follows must show it, and no acknowledgement repeats it.
             await self.services.store.deliveries.viewed(delivery.token)
         if exchange.query == "quietly":

@@ -14,9 +14,11 @@ from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
 from proxylets.settings.limits import LimitSettings
 from relay.agents import responding
 from relay.agents.connections import serve_http
+from relay.agents.receipts import Receipts
 from relay.workers.tuning import share_of_files
 
 _DRAIN_WITHIN = 20
+_LINGER_STEP = 0.25
 _MOST_CONNECTIONS = 10_000
 # A request outlives a client that hangs up, so the cap on connections does not bound them.
 _MOST_REQUESTS = 12_000
@@ -32,6 +34,7 @@ class Agent:
         self.limits = limits
         self.uploading = 0
         """Bytes of request bodies in memory."""
+        self.receipts = Receipts()
         self._running = 0
         self._downloads = responding.Downloads()
 
@@ -40,6 +43,7 @@ class Agent:
             web.ServerRunner(web.Server(self._handle), shutdown_timeout=_DRAIN_WITHIN),
             listening,
             share_of_files(1 / 2, _MOST_CONNECTIONS),
+            self.receipts,
             logger=protocol_log(),
             auto_decompress=False,
             # Also bounds unfinished headers. The margin lets a proxy's own 60 s end first.
@@ -73,14 +77,25 @@ class Agent:
             protocol_log().warning("a download was put off: slow clients hold limits.downloads")
             response, on_sent, large = _TRY_LATER, None, False
         try:
-            if await responding.write(request, response, keep_alive, self.limits.idle) and on_sent:
-                on_sent()
+            written = await responding.write(request, response, keep_alive, self.limits.idle)
         finally:
             if large:
                 self._downloads.release(response.body)
+        if written and on_sent and (transport := request.transport):
+            self.receipts.watch(transport, on_sent)
+            if not keep_alive:
+                await self._linger(transport)
         if upload.stalled:
             request.protocol.force_close()  # or aiohttp waits again for the rest of the body
         return responding.WRITTEN[keep_alive]
+
+    async def _linger(self, transport: asyncio.Transport) -> None:
+        """To close at once would hide the client's reset."""
+        transport.write_eof()
+        for _ in range(int(self.limits.idle / _LINGER_STEP) + 1):
+            if not self.receipts.in_doubt(transport):
+                return
+            await asyncio.sleep(_LINGER_STEP)
 
 
 class _Upload:

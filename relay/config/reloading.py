@@ -13,7 +13,13 @@ NEED_RESTART = (
     *("listen", "workers", "data_dir", "admin", "store", "subscribers", "uaprof", "adaptation"),
     *("cache.backend", "cache.capacity", "cache.front", "cache.timeout", "cache.policy"),
     *("cache.high_water", "cache.collect_every", "limits.image_pixels", "limits.profile_size"),
-    *("messages.grace", "messages.keep_records", "messages.renotify", "web"),
+    *(
+        "messages.grace",
+        "messages.keep_records",
+        "messages.renotify",
+        "messages.report_wait",
+        "web",
+    ),
     *("smtp.listen", "smtp.certificate", "smtp.key"),
 )
 ROUTING = ("numbering", "peers", "portability", "smtp")

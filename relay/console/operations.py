@@ -67,7 +67,7 @@ class MessageOperations:
     async def cancel(self, message_id: str) -> models.Reached:
         await self.find(message_id)
         count = await self._store.database.transact(
-            lambda transaction: self._store.messages.withdraw(transaction, message_id)
+            lambda transaction: self._store.revisions.withdraw(transaction, message_id)
         )
         return _reached(count, "no recipient is still waiting for the message")
 

@@ -113,11 +113,11 @@ class QueueRunner:
             await self.link.send(job)
         except LinkDown as error:
             self._pause(str(error))
-            queues.postpone(job, self._resume_at, failed=False)
+            queues.postpone(job, self._resume_at, failed=False, cause=str(error))
             self._record(job, "link_down", error)
         except Undeliverable as error:
             self._resume()
-            queues.abandon(job)
+            queues.abandon(job, cause=str(error))
             self._record(job, "undeliverable", error)
         except asyncio.CancelledError:
             queues.postpone(job, job.due, failed=False)
@@ -128,7 +128,7 @@ class QueueRunner:
             elif not isinstance(error, StoreError):
                 log.error("%s failed", self.link.route, exc_info=error)
             delay = min(2 ** min(job.failures, 16), _LONGEST_JOB_PAUSE)
-            queues.postpone(job, self._clock.now() + delay, failed=True)
+            queues.postpone(job, self._clock.now() + delay, failed=True, cause=str(error))
             self._record(job, "deferred", error)
         else:
             self._resume()

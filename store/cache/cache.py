@@ -119,7 +119,7 @@ class Cache:
         forecast.asked = True
         return forecast
 
-    def purge(self, message_id: str, revision: int) -> None:
+    def purge(self, message_id: str, revision: int, recipients: int = 1) -> None:
         self.memory.remove(family_key(message_id, revision))
 
     def empty(self) -> list[str]:

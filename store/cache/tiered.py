@@ -55,15 +55,14 @@ class TieredCache(Cache):
         lifetime = self._lifetime(delivery, 2 * max(delivery.audience, 1))
         if PARENT not in held:
             self.shared.put(key, PARENT, parent.size, partial(pack_parent, parent), lifetime)
-            if delivery.revision > 1:
-                self.shared.remove(family_key(delivery.message_id, delivery.revision - 1))
         if copy and copy.name not in held:
             self.shared.put(key, copy.name, len(copy.data), lambda: copy.data, lifetime)
         super().keep(delivery, parent, copy)
 
-    def purge(self, message_id: str, revision: int) -> None:
-        """Only a family held here is known to be selected. Others go in `keep`, or expire."""
-        if (key := family_key(message_id, revision)) in self.memory.families:
+    def purge(self, message_id: str, revision: int, recipients: int = 1) -> None:
+        """What has one recipient and is not held here is seldom selected, and is left to expire."""
+        key = family_key(message_id, revision)
+        if recipients > 1 or key in self.memory.families:
             self.shared.remove(key)
         super().purge(message_id, revision)
 

@@ -1,7 +1,7 @@
 """One recipient's copy of a message: finding it, and recording what happens to it."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,9 +17,12 @@ _KEPT_REMEMBERED = 1024
 
 
 class Delivery(NamedTuple):
+    """One recipient's copy of a message, with all that a retrieval needs to know of it."""
+
     token: str
     message_id: str
     revision: int
+    """Names one content of the message. A Replace draws a new one."""
     recipient: str
     state: str
     named_alone: int
@@ -35,13 +38,17 @@ class Delivery(NamedTuple):
     subscriber_state: str | None
     last_profile: str | None
     last_user_agent: str | None
+    withdrawn: int = 0
+    """A Cancel or an extended Replace has reached it, though its state was final already."""
 
     def is_available(self, now: float) -> bool:
-        gone = self.state in (terms.CANCELLED, terms.RECALLED, terms.EXPIRED, terms.UNREACHABLE)
+        gone = self.state in terms.GONE or self.withdrawn
         return bool(self.has_content) and not gone and now < self.expires_at
 
 
 class Event(NamedTuple):
+    """Something that has happened to a delivery."""
+
     token: str
     at: float
     apply: Callable[..., object]
@@ -52,7 +59,7 @@ class Event(NamedTuple):
 _FIND = f"""
     SELECT d.token, m.id, m.revision, d.recipient, d.state, d.named_alone, d.retrieved,
         m.interface, m.size, m.audience, m.waiting, m.expires_at, m.has_content, s.state,
-        h.profile, h.user_agent
+        h.profile, h.user_agent, d.withdrawn
     FROM deliveries d JOIN messages m ON m.id = d.message_id
         LEFT JOIN subscribers s ON s.number = d.recipient
         LEFT JOIN handsets h ON h.number = d.recipient
@@ -66,6 +73,8 @@ class Deliveries:
         self._database = database
         self._clock = clock
         self._timing = timing
+        self.catch_up: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0)
+        """Has the agent note the downloads that it is still watching, before a sender's change."""
         self._keep_once = lru_cache(_KEPT_REMEMBERED)(self._keep_behind)
 
     async def find(self, token: str) -> Delivery | None:
@@ -76,13 +85,17 @@ class Deliveries:
         rows = await self._database.read(_BY_RECIPIENT, message_id, recipient)
         return Delivery._make(rows[0]) if rows else None
 
-    def retrieved(self, token: str) -> None:
-        """Note a complete GET, without waiting for the disk.
+    def downloaded(self, token: str, began: float, was_deferred: bool = False) -> None:
+        """Note a GET that seems complete, without waiting for the disk.
 
         If a crash loses the note, the acknowledgement makes it again; failing that, the handset is
         notified once more.
         """
-        self.note(Event(token, self._clock.now(), Ledger.retrieved))
+        self.note(Event(token, began, Ledger.downloaded, (was_deferred,)))
+
+    def explain(self, token: str, cause: str) -> None:
+        """Note why something failed for this recipient, such as a fetch that was refused."""
+        self.note(Event(token, self._clock.now(), Ledger.explain, (cause,)))
 
     def viewed(self, token: str) -> "asyncio.Future[None]":
         """Note that the web page was seen, which counts as the retrieval."""

@@ -1,9 +1,8 @@
 """A new message's rows, and the commit that takes them in."""
 
 import json
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from hashlib import sha256
 from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
@@ -28,8 +27,25 @@ class Recipient(NamedTuple):
     named_alone: bool = False
 
 
+class Repeat(NamedTuple):
+    """For `window` seconds, another submission with this key is a retry of the same one."""
+
+    key: str
+    window: float
+
+
+class Source(NamedTuple):
+    """The stored content that a new message copies, and the delivery that gave the right to."""
+
+    message_id: str
+    revision: int
+    token: str = ""
+
+
 @dataclass(frozen=True)
 class Submission:
+    """A message that is ready to be stored, with its routes and times worked out."""
+
     message: Message
     recipients: Sequence[Recipient]
     interface: Interface
@@ -38,17 +54,16 @@ class Submission:
     deliver_at: float
     expires_at: float
     mms_version: int = V1_2
-    unreachable: Sequence[str] = ()
-    """Recipients who get nothing but a report that says so."""
+    unreachable: Mapping[str, str] = field(default_factory=dict)
+    """Recipients who get nothing, each with the cause."""
     billing: dict[str, str] = field(default_factory=dict)
     record: str = ""
     """The charging record, if not the interface's usual one."""
     events: Sequence[Event] = ()
     """What happens to other deliveries in the same commit."""
     extra_writes: Sequence["ExtraWrite"] = ()
-    transaction_id: str = ""
-    repeat_window: float = 0
-    """For this many seconds, the same transaction id with the same content is a repeat."""
+    repeat: Repeat | None = None
+    source: Source | None = None
     daily_recipients: int | None = None
     """The origin's quota."""
 
@@ -71,6 +86,8 @@ class Rows(NamedTuple):
     events: list[Event]
 
 
+# By SMTP, the answer itself names each recipient who is refused.
+_REPORTS_LEFT_OUT = (Interface.MM1, Interface.MM7)
 _COUNT_RECIPIENTS = """
     INSERT INTO quotas (origin, day, used) VALUES ($1, $2, $3) ON CONFLICT (origin) DO UPDATE
     SET day = $2, used = CASE WHEN quotas.day = $2 THEN quotas.used + $3 ELSE $3 END
@@ -86,7 +103,7 @@ def prepare(submission: Submission, now: float) -> Rows:
     if due == now and len(reachable) <= terms.BROADCAST:
         due -= terms.HEAD_START
     parts = content.pack_parts(message.parts)
-    repeat_key = _repeat_key(submission, parts) if submission.transaction_id else None
+    repeat_key = submission.repeat.key if submission.repeat else None
     details: dict[str, object] = {"recipients": len(reachable), **submission.billing}
     return Rows(
         submission,
@@ -130,18 +147,16 @@ def prepare(submission: Submission, now: float) -> Rows:
         ),
         events=[
             *submission.events,
-            *(Event(t, now, Ledger.settle, (terms.UNREACHABLE,)) for t in tokens[len(reachable) :]),
+            *(
+                Event(
+                    token, now, Ledger.left_out, (cause, submission.interface in _REPORTS_LEFT_OUT)
+                )
+                for token, cause in zip(
+                    tokens[len(reachable) :], submission.unreachable.values(), strict=True
+                )
+            ),
         ],
     )
-
-
-def _repeat_key(submission: Submission, packed_parts: bytes) -> str:
-    """It leaves out the times, which a sender sets afresh on each attempt."""
-    message = submission.message
-    who = (submission.origin, message.sender, submission.transaction_id)
-    what = (message.subject, message.replaces, len(packed_parts), content.checksum_of(packed_parts))
-    whom = [recipient.address for recipient in submission.recipients]
-    return sha256(ascii((who, what, whom)).encode()).hexdigest()[:32]
 
 
 async def insert(
@@ -154,7 +169,9 @@ async def insert(
     for rows in asked:
         if rows.repeat_key in earlier:
             outcomes.append(earlier[rows.repeat_key])
-        elif refusal := await _charge_quota(transaction, rows):
+        elif refusal := await check_source(
+            transaction, rows.submission.source
+        ) or await _charge_quota(transaction, rows):
             outcomes.append(refusal)
         else:
             batch.append(rows)
@@ -178,7 +195,7 @@ async def insert(
 
 async def _earlier(transaction: Transaction, batch: list[Rows]) -> dict[str | None, str]:
     """Two agents may both miss here. The unique index then fails one, and its caller retries."""
-    since = {r.repeat_key: r.now - r.submission.repeat_window for r in batch if r.repeat_key}
+    since = {repeat.key: r.now - repeat.window for r in batch if (repeat := r.submission.repeat)}
     if not since:
         return {}
     sql = "SELECT repeat_key, id, accepted_at FROM messages WHERE repeat_key = ANY($1)"
@@ -186,6 +203,21 @@ async def _earlier(transaction: Transaction, batch: list[Rows]) -> dict[str | No
     lapsed = [(message_id,) for key, message_id, at in found if at <= since[key]]
     await transaction.many("UPDATE messages SET repeat_key = NULL WHERE id = $1", lapsed)
     return {key: message_id for key, message_id, at in found if at > since[key]}
+
+
+async def check_source(transaction: Transaction, source: Source | None) -> Refusal | None:
+    """A copy must not outlive a Replace or Cancel that came after its content was read."""
+    if source is None:
+        return None
+    if source.token:
+        sql = "SELECT state, withdrawn FROM deliveries WHERE token = $1 FOR UPDATE"
+        found = await transaction.run(sql, source.token)
+        if not found or found[0][0] in terms.GONE or found[0][1]:
+            return Refusal(Problem.NOT_FOUND, "the message has just been withdrawn")
+    sql = "SELECT 1 FROM messages WHERE id = $1 AND revision = $2 FOR UPDATE"
+    if not await transaction.run(sql, source.message_id, source.revision):
+        return Refusal(Problem.TEMPORARY, "the message has just been replaced; try again")
+    return None
 
 
 async def _charge_quota(transaction: Transaction, rows: Rows) -> Refusal | None:

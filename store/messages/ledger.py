@@ -20,6 +20,8 @@ from store.terms import DELIVERY_REPORT, HANDSET, READ_REPORT, RECALL, SEND, WAI
 
 @dataclass(slots=True)
 class Entry:
+    """A delivery's row, and then what the ledger reads of its message."""
+
     token: str
     state: str
     notifications: int
@@ -39,6 +41,11 @@ class Entry:
     last_sent_at: float | None
     deferred_at: float | None
     reported_at: float | None
+    unconfirmed: int
+    """It is `retrieved` only because a GET seemed complete. The phone may yet say otherwise."""
+    cause: str | None
+    """Why the last attempt failed, or why the delivery did."""
+    cause_at: float | None
     recipient: str
     route: str
     message_id: str
@@ -53,31 +60,32 @@ class Entry:
         return self.route if kind in (SEND, RECALL) else self.origin
 
 
+_LONGEST_CAUSE = 300
 _REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
-_SELECT = """
-    SELECT d.token, d.state, d.notifications, d.retrieved, d.answered, d.acknowledged,
-        d.report_allowed, d.settled_at, d.read_status, d.read_at, d.reports_sent,
-        d.renotify_at, d.link_at, d.link_sent, d.first_sent_at, d.last_sent_at, d.deferred_at,
-        d.reported_at, d.recipient, d.route,
-        m.id, m.origin, m.sender, m.size, m.recipients, m.delivery_report, m.read_report
-    FROM deliveries d JOIN messages m ON m.id = d.message_id
-    WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _NAMES = [field.name for field in fields(Entry)]
 _CHANGEABLE = _NAMES[: _NAMES.index("recipient")]
+_COLUMNS = [
+    ("d." if n <= _NAMES.index("message_id") else "m.") + name for n, name in enumerate(_NAMES)
+]
+_SELECT = f"""
+    SELECT {", ".join(_COLUMNS)} FROM deliveries d JOIN messages m ON m.id = d.message_id
+    WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _changeable = attrgetter(*_CHANGEABLE)
-_COUNT_DOWN = """
-    UPDATE messages SET waiting = waiting - $2,
-        review_at = CASE WHEN $2 < 0 THEN expires_at
-            WHEN waiting = $2 AND kept = 0 AND review_at > $3 THEN $3 ELSE review_at END
+# The grace period starts when nobody waits for the content, and nobody has yet to confirm it.
+_COUNT = """
+    UPDATE messages SET waiting = waiting + $2, unconfirmed = unconfirmed + $3,
+        review_at = CASE WHEN has_content = 0 THEN review_at
+            WHEN waiting + $2 + unconfirmed + $3 > 0 THEN expires_at
+            WHEN kept = 0 AND review_at > $4 THEN $4 ELSE review_at END
     WHERE id = $1"""
 KEEP = """
     UPDATE messages SET kept = 1, review_at = expires_at
     WHERE id = $1 AND kept = 0 AND has_content = 1"""
 ADD_JOB = "INSERT INTO jobs (token, kind, queue, due) VALUES ($1, $2, $3, $4)"
+_PUT_JOB = ADD_JOB + " ON CONFLICT (token, kind) DO UPDATE SET due = $4 WHERE jobs.agent IS NULL"
 MOVE_JOB = "UPDATE jobs SET due = $3, failures = $4, agent = NULL WHERE token = $1 AND kind = $2"
-_HURRY_JOB = """
-    UPDATE jobs SET due = $3 WHERE token = $1 AND kind = $2 AND agent IS NULL AND failures = 0"""
 DROP_JOB = "DELETE FROM jobs WHERE token = $1 AND kind = $2"
+_DROPPED = DROP_JOB, ()
 
 
 class Ledger:
@@ -89,87 +97,127 @@ class Ledger:
         self._transaction = transaction
         self._timing = timing
         self._charges: list[Charge] = []
-        self._settled: Counter[str] = Counter()
+        self._waiting: Counter[str] = Counter()
+        self._unconfirmed: Counter[str] = Counter()
+        """Both are changes to the counts of messages, by Message-ID."""
         self._kept: set[str] = set()
         self._latest = 0.0
-        self._jobs: dict[str, list[Row]] = {
-            ADD_JOB: [],
-            MOVE_JOB: [],
-            _HURRY_JOB: [],
-            DROP_JOB: [],
-        }
+        self._jobs: dict[tuple[str, str], tuple[str, Row]] = {}
+        """By token and kind, the statement that gives each job its new state, and its values."""
 
     @classmethod
     async def open(cls, transaction: Transaction, timing: Timing, tokens: list[str]) -> "Ledger":
         return cls(transaction, timing, await transaction.run(_SELECT, tokens))
 
-    def retrieved(self, entry: Entry, at: float) -> None:
-        if not entry.retrieved:
-            entry.retrieved = 1
-            self._charge(entry, at, "R1Rt")
-        # The report waits a little, because the acknowledgement may forbid it.
-        self.settle(entry, at, terms.RETRIEVED, report_delay=self._timing.report_delay)
+    def downloaded(self, entry: Entry, at: float, was_deferred: bool = False) -> None:
+        """A GET that began at that time seems complete. A proxy may still have swallowed it."""
+        self._charge_retrieval(entry, at)
+        deferred_since = entry.state == terms.DEFERRED and (
+            not was_deferred or (entry.deferred_at or 0) > at
+        )
+        if entry.state in WAITING and not deferred_since:
+            self._stop_waiting(entry, at)
+            self._set_unconfirmed(entry, at, 1)
+            self._finish(entry, at, terms.RETRIEVED, report_at=at + self._timing.report_wait)
 
     def viewed(self, entry: Entry, at: float) -> None:
+        """Someone has seen the message's web page."""
         self._kept.add(entry.message_id)
-        self.settle(entry, at, terms.RETRIEVED)  # no acknowledgement follows, so no report waits
-        self.retrieved(entry, at)
+        self._charge_retrieval(entry, at)
+        self.received(entry, at)
+
+    def received(self, entry: Entry, at: float, state: str = terms.RETRIEVED) -> None:
+        """The recipient has shown that they have the message, or have no more need of it."""
+        if not entry.unconfirmed:
+            self.settle(entry, at, state)
+        else:
+            self._set_unconfirmed(entry, at, 0)
+            self._finish(entry, entry.settled_at or at, entry.state, self._due(entry, at))
 
     def answered(
         self, entry: Entry, at: float, status: str, report_allowed: bool, to_notification: bool
     ) -> None:
         """The handset has sent m-notifyresp-ind or m-acknowledge-ind."""
-        entry.report_allowed &= report_allowed
         entry.link_at = None
-        unconfirmed = entry.retrieved and not entry.acknowledged
-        if unconfirmed and status in (terms.DEFERRED, terms.UNRECOGNISED):
-            # The kernel's buffer hid a failed download, and the handset will try again.
-            self._kept.add(entry.message_id)
+        if entry.report_allowed and not report_allowed:
+            entry.report_allowed = 0
+            self.drop(entry, DELIVERY_REPORT)
+        if status == terms.RETRIEVED and entry.state in WAITING:
+            self._charge_retrieval(entry, at)
         if to_notification and not entry.answered:
             entry.answered = 1
             self._charge(entry, at, "R1NRs", status)
         elif not to_notification and not entry.acknowledged:
             entry.acknowledged = 1
             self._charge(entry, at, "R1A")
-        if status == terms.RETRIEVED and entry.state in WAITING:
-            self.retrieved(entry, at)
-        elif status in (terms.REJECTED, terms.UNRECOGNISED):
+        if status == terms.RETRIEVED:
+            self.received(entry, at)
+        elif status in (terms.DEFERRED, terms.REJECTED, terms.UNRECOGNISED):
+            self._not_received(entry, at, status)
+
+    def _not_received(self, entry: Entry, at: float, status: str) -> None:
+        if entry.unconfirmed:  # the phone's word overrules a GET that only seemed complete
+            self._set_unconfirmed(entry, at, 0)
+            if entry.state == terms.RETRIEVED:
+                entry.state, entry.settled_at = terms.NOTIFIED, None
+                self._waiting[entry.message_id] += 1
+                self.drop(entry, DELIVERY_REPORT)
+            if status == terms.UNRECOGNISED:  # it may have been cut short, and be fetched again
+                self._kept.add(entry.message_id)
+        if status != terms.DEFERRED:
             self.settle(entry, at, status)
-        elif status == terms.DEFERRED and entry.state in WAITING:
+        elif entry.state in WAITING:
             entry.state, entry.deferred_at = status, at
-            self._jobs[DROP_JOB].append((entry.token, SEND))
-        if entry.delivery_report and entry.state == terms.RETRIEVED:
-            if entry.report_allowed:
-                self._jobs[_HURRY_JOB].append((entry.token, DELIVERY_REPORT, self._due(entry, at)))
-                self._transaction.wake(entry.origin, at)
-            else:
-                self._jobs[DROP_JOB].append((entry.token, DELIVERY_REPORT))
+            self.drop(entry, SEND)
 
     def read(self, entry: Entry, at: float, status: str, relay: bool) -> None:
+        if entry.unconfirmed:
+            self.received(entry, at)
         if entry.read_status is None:
             entry.read_status, entry.read_at = status, at
             self._charge(entry, at, "O4R" if terms.is_peer(entry.route) else "R1RR", status)
             if entry.read_report and relay:
-                self._report(entry, READ_REPORT, self._due(entry, at))
+                self.enqueue(entry, READ_REPORT, self._due(entry, at))
 
-    def settle(self, entry: Entry, at: float, state: str, report_delay: float = 0) -> bool:
+    def explain(self, entry: Entry, at: float, cause: str) -> None:
+        """Keep the cause of a failure for the operator. Only the latest is kept."""
+        if cause:
+            entry.cause, entry.cause_at = cause[:_LONGEST_CAUSE], at
+
+    def settle(self, entry: Entry, at: float, state: str, cause: str = "") -> bool:
         """Give a delivery its final state, unless it has one."""
         if entry.state not in WAITING:
             return False
+        self.explain(entry, at, cause)
         self._stop_waiting(entry, at)
-        self._finish(entry, at, state, report_delay)
+        self._finish(entry, at, state)
         return True
 
+    def left_out(self, entry: Entry, at: float, cause: str, reported: bool) -> None:
+        """The recipient was refused when the message was accepted for others."""
+        entry.report_allowed = int(reported)
+        self.settle(entry, at, terms.UNREACHABLE, cause)
+
+    def _charge_retrieval(self, entry: Entry, at: float) -> None:
+        if not entry.retrieved:
+            entry.retrieved = 1
+            self._charge(entry, at, "R1Rt")
+
     def _stop_waiting(self, entry: Entry, at: float) -> None:
-        self._settled[entry.message_id] += 1
+        self._waiting[entry.message_id] -= 1
         self._latest = max(self._latest, at)
         self.drop(entry, SEND)
 
-    def _finish(self, entry: Entry, at: float, state: str, report_delay: float = 0) -> None:
+    def _set_unconfirmed(self, entry: Entry, at: float, value: int) -> None:
+        self._unconfirmed[entry.message_id] += value - entry.unconfirmed
+        self._latest = max(self._latest, at)
+        entry.unconfirmed = value
+
+    def _finish(self, entry: Entry, at: float, state: str, report_at: float | None = None) -> None:
         entry.state, entry.settled_at = state, at
-        if entry.delivery_report and entry.report_allowed and state != terms.CANCELLED:
-            due = at + report_delay if report_delay else self._due(entry, at)
-            self._report(entry, DELIVERY_REPORT, due)
+        wanted = entry.delivery_report and entry.report_allowed and state != terms.CANCELLED
+        if wanted and not entry.reports_sent & _REPORT_BITS[DELIVERY_REPORT]:
+            self.enqueue(entry, DELIVERY_REPORT, report_at or self._due(entry, at))
 
     def sent(self, entry: Entry, at: float, kind: str, link_after: float | None = None) -> None:
         """A job's destination has taken it."""
@@ -187,6 +235,8 @@ class Ledger:
             delay = self._timing.renotify[entry.notifications - 1 : entry.notifications]
             entry.renotify_at = at + delay[0] if delay else None
             self._await_handset(entry)
+        else:
+            self.drop(entry, SEND)
 
     def link_sent(self, entry: Entry, at: float, no_mms: bool) -> None:
         self._kept.add(entry.message_id)
@@ -196,6 +246,8 @@ class Ledger:
             entry.renotify_at = None
         if entry.state in (terms.PENDING, terms.NOTIFIED):
             self._await_handset(entry)
+        else:
+            self.drop(entry, SEND)
 
     def _await_handset(self, entry: Entry) -> None:
         entry.state = terms.NOTIFIED
@@ -228,14 +280,14 @@ class Ledger:
     def take_back(self, entry: Entry, at: float) -> None:
         if entry.state == terms.HANDED_OVER:
             entry.state = terms.PENDING
-            self._settled[entry.message_id] -= 1
-            self._jobs[ADD_JOB].append((entry.token, SEND, entry.route, self._due(entry, at)))
-            self._transaction.wake(entry.route, at)
+            self._waiting[entry.message_id] += 1
+            self.enqueue(entry, SEND, self._due(entry, at))
 
-    def conclude(self, entry: Entry, at: float, state: str) -> bool:
+    def conclude(self, entry: Entry, at: float, state: str, cause: str = "") -> bool:
         """As `settle`, but also for a delivery that has been handed over."""
         if entry.state != terms.HANDED_OVER:
-            return self.settle(entry, at, state)
+            return self.settle(entry, at, state, cause)
+        self.explain(entry, at, cause)
         self._finish(entry, at, state)
         return True
 
@@ -254,12 +306,19 @@ class Ledger:
             entry.report_allowed &= relay
             self.conclude(entry, at, state)
 
-    def postpone(self, entry: Entry, kind: str, due: float, failures: int) -> None:
-        self._jobs[MOVE_JOB].append((entry.token, kind, due, failures))
+    def enqueue(self, entry: Entry, kind: str, due: float) -> None:
+        """Add a job, or move it to that time unless it is being sent."""
+        self._jobs[entry.token, kind] = _PUT_JOB, (entry.queue(kind), due)
         self._transaction.wake(entry.queue(kind), due)
 
+    def postpone(self, entry: Entry, kind: str, due: float, failures: int) -> None:
+        """Give a claimed job back to its queue, unless an earlier event has ended it."""
+        if self._jobs.get((entry.token, kind)) != _DROPPED:
+            self._jobs[entry.token, kind] = MOVE_JOB, (due, failures)
+            self._transaction.wake(entry.queue(kind), due)
+
     def drop(self, entry: Entry, kind: str) -> None:
-        self._jobs[DROP_JOB].append((entry.token, kind))
+        self._jobs[entry.token, kind] = _DROPPED
 
     async def save(self) -> None:
         many = self._transaction.many
@@ -272,17 +331,19 @@ class Ledger:
         for changed, rows in updates.items():
             if any(changed):
                 await many(_update(changed), rows)
-        for statement, rows in self._jobs.items():
+        jobs: defaultdict[str, list[Row]] = defaultdict(list)
+        for key, (statement, values) in self._jobs.items():
+            jobs[statement].append((*key, *values))
+        for statement, rows in jobs.items():
             await many(statement, rows)
         await charging.write(self._transaction, self._charges)
-        drop_at = self._latest + self._timing.grace
-        await many(_COUNT_DOWN, [(*count, drop_at) for count in sorted(self._settled.items())])
+        grace_ends = self._latest + self._timing.grace
+        counted = sorted({*self._waiting, *self._unconfirmed})
+        await many(
+            _COUNT, [(m, self._waiting[m], self._unconfirmed[m], grace_ends) for m in counted]
+        )
         if self._kept:
             await many(KEEP, [(message_id,) for message_id in sorted(self._kept)])
-
-    def _report(self, entry: Entry, kind: str, due: float) -> None:
-        self._jobs[ADD_JOB].append((entry.token, kind, entry.origin, due))
-        self._transaction.wake(entry.origin, due)
 
     @staticmethod
     def _due(entry: Entry, at: float) -> float:

@@ -1,23 +1,17 @@
-"""Messages: accepting, loading, replacing and cancelling them."""
+"""Messages: accepting and loading them."""
 
 import asyncio
-import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.message import Message, Part
-from mmscodecs.mm1.replies import retrieval_size
+from mmscodecs.errors import Refusal
+from mmscodecs.message import Message
 from store import terms
-from store.charging import records as charging
-from store.charging.records import Charge
 from store.clock import Clock
-from store.database.interface import Database, Row, Transaction
+from store.database.interface import Database, Transaction
 from store.messages import content, intake
 from store.messages.deliveries import Deliveries
-from store.messages.intake import Submission
-from store.messages.ledger import ADD_JOB
+from store.messages.intake import Repeat, Submission
 from store.messages.recent import Recent
-from store.terms import HANDSET, RECALL, SEND
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
@@ -30,31 +24,13 @@ class Stored(NamedTuple):
     revision: int
     origin: str
     mms_version: int
+    edition: int = 1
+    """1, and one more for each Replace."""
 
 
-class Reach(NamedTuple):
-    """How many of a message's recipients a Replace or Cancel affected."""
-
-    reached: int
-    recipients: int
-    revision: int
-    """The revision that was current before."""
-
-
-_LOAD = """
-    SELECT m.headers, c.parts, m.revision, m.origin, m.mms_version
+LOAD = """
+    SELECT m.headers, c.parts, m.revision, m.origin, m.mms_version, m.edition
     FROM messages m LEFT JOIN contents c ON c.message_id = m.id WHERE m.id = $1"""
-_WAITING = "d.message_id = $1 AND d.state IN ('pending', 'notified', 'deferred')"
-WAITING_TOKENS = f"SELECT d.token FROM deliveries d WHERE {_WAITING}"
-# A claimed job is being sent at this moment, so its recipient counts as notified. The lock waits
-# for a claim that is being committed, and keeps later ones away.
-_UNNOTIFIED_TOKENS = f"""
-    SELECT d.token FROM deliveries d JOIN jobs j ON j.token = d.token AND j.kind = '{SEND}'
-    WHERE d.message_id = $1 AND d.state = 'pending' AND j.agent IS NULL FOR UPDATE OF j"""
-# Once recalled it cannot be fetched again, nor recalled twice.
-_RECALL = f"""
-    UPDATE deliveries SET state = '{terms.RECALLED}'
-    WHERE message_id = $1 AND state = 'retrieved' AND route = '{HANDSET}' RETURNING token"""
 
 
 class Messages:
@@ -98,11 +74,11 @@ class Messages:
         """
         if recent := self._recent.take((message_id, revision)):
             return recent
-        rows = await self._database.read(_LOAD, message_id, heavy=size > LARGE)
+        rows = await self._database.read(LOAD, message_id, heavy=size > LARGE)
         if not rows or rows[0][1] is None:
             return None
-        headers, parts, revision, origin, mms_version = rows[0]
-        return Stored(content.unpack(headers, parts), revision, origin, mms_version)
+        headers, parts, *facts = rows[0]
+        return Stored(content.unpack(headers, parts), *facts)
 
     async def describe(self, message_id: str) -> Stored | None:
         """The message with no parts, which outlasts its content."""
@@ -110,126 +86,15 @@ class Messages:
         rows = await self._database.read(sql, message_id)
         return Stored(content.unpack(rows[0][0]), *rows[0][1:]) if rows else None
 
-    async def replace(
-        self,
-        message_id: str,
-        origin: str,
-        parts: tuple[Part, ...] | None,
-        changes: dict[str, Any],
-        deliver_at: float | None,
-    ) -> Reach:
-        """Swap the content and raise the revision in one commit, which outdates every copy."""
+    async def repeated(self, repeat: Repeat) -> str | None:
+        """The Message-ID of the earlier submission that this one repeats, if any."""
+        sql = "SELECT id FROM messages WHERE repeat_key = $1 AND accepted_at > $2"
+        rows = await self._database.read(sql, repeat.key, self._clock.now() - repeat.window)
+        return rows[0][0] if rows else None
 
-        async def swap(transaction: Transaction) -> Reach | Refusal:
-            transaction.heavy = True
-            if deliver_at is not None:
-                await self._deliveries.lock_all(transaction, [message_id])
-            found = await transaction.run(
-                "SELECT waiting, recipients, revision, expires_at FROM messages"
-                " WHERE id = $1 AND has_content = 1 FOR UPDATE",
-                message_id,
-            )
-            if not found or not found[0][0] or found[0][3] <= self._clock.now():
-                return Refusal(Problem.TOO_LATE, "no recipient is still waiting for the message")
-            if deliver_at is not None and deliver_at >= found[0][3]:
-                return Refusal(Problem.BAD_VALUE, "the delivery time is after the expiry")
-            headers, packed, *_ = (await transaction.run(_LOAD, message_id))[0]
-            old = content.unpack(headers, None if parts else packed)
-            message = dataclasses.replace(old, parts=parts or old.parts, **changes)
-            same_parts = await asyncio.to_thread(content.pack_parts, message.parts) == packed
-            if not same_parts or content.pack_headers(message) != headers:  # else it is a repeat
-                await self._rewrite(transaction, message, origin)
-            return Reach(*found[0][:3])
-
-        async def swap_and_reschedule(transaction: Transaction) -> Reach | Refusal:
-            outcome = await swap(transaction)
-            if deliver_at is not None and isinstance(outcome, Reach):
-                await transaction.run(
-                    f"UPDATE jobs SET due = $2 WHERE kind = '{SEND}'"
-                    f" AND token IN ({_UNNOTIFIED_TOKENS})",
-                    message_id,
-                    deliver_at,
-                )
-                routes = "SELECT DISTINCT route FROM deliveries WHERE message_id = $1"
-                for (queue,) in await transaction.run(routes, message_id):
-                    transaction.wake(queue, deliver_at)
-            return outcome
-
-        await self._owned(message_id, origin)
-        return _reach(await self._database.transact(swap_and_reschedule))
-
-    async def _rewrite(self, transaction: Transaction, message: Message, origin: str) -> None:
-        size, message_id = retrieval_size(message), message.message_id
-        await transaction.run(
-            "UPDATE messages SET revision = revision + 1, headers = $2, size = $3,"
-            " read_report = $4 WHERE id = $1",
-            message_id,
-            content.pack_headers(message),
-            size,
-            int(message.read_report),
-        )
-        packed = await asyncio.to_thread(content.pack_parts, message.parts)
-        sql = "UPDATE contents SET parts = $2 WHERE message_id = $1"
-        await transaction.run(sql, message_id, packed)
-        charge = Charge(self._clock.now(), "MM7R", message_id, origin, message.sender, size=size)
-        await charging.write(transaction, [charge])
-
-    async def cancel(
-        self, message_id: str, origin: str, *, notified_too: bool, recall: bool = False
-    ) -> Reach:
-        """With `recall`, handsets that have fetched it are asked to delete it."""
-
-        async def stop(transaction: Transaction) -> Reach | Refusal:
-            reached = await self.withdraw(transaction, message_id, notified_too=notified_too)
-            if recall:
-                reached += await self._recall(transaction, message_id)
-            if not reached:
-                too_far = "retrieved the message" if notified_too else "been notified"
-                reason = f"every recipient has {too_far}, or is past its reach"
-                return Refusal(Problem.TOO_LATE, reason)
-            charge = Charge(self._clock.now(), "MM7C", message_id, origin, sender)
-            await charging.write(transaction, [charge])
-            return Reach(reached, recipients, revision)
-
-        sender, recipients, revision = await self._owned(message_id, origin)
-        return _reach(await self._database.transact(stop))
-
-    async def _recall(self, transaction: Transaction, message_id: str) -> int:
-        now = self._clock.now()
-        fetched = await transaction.run(_RECALL, message_id)
-        await transaction.many(ADD_JOB, [(token, RECALL, HANDSET, now) for (token,) in fetched])
-        transaction.wake(HANDSET, now)
-        return len(fetched)
-
-    async def withdraw(
-        self, transaction: Transaction, message_id: str, *, notified_too: bool = True
-    ) -> int:
-        """Cancel it for those who are still waiting, with no charge, and count them."""
-        transaction.heavy = True
-        await self._deliveries.lock_all(transaction, [message_id])
-        sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
-        tokens = [token for (token,) in await transaction.run(sql, message_id)]
-        return await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
-
-    async def recipients(self, message_id: str, origin: str) -> list[tuple[str, bool]]:
-        """Each address of one's own message, and whether its copy names it alone."""
-        await self._owned(message_id, origin)
-        sql = "SELECT recipient, named_alone FROM deliveries WHERE message_id = $1 ORDER BY 1"
-        rows = await self._database.read(sql, message_id, heavy=True)
-        return [(address, bool(named_alone)) for address, named_alone in rows]
-
-    async def _owned(self, message_id: str, origin: str) -> Row:
-        sql = "SELECT origin, sender, recipients, revision FROM messages WHERE id = $1"
-        rows = await self._database.read(sql, message_id)
-        if not rows:
-            raise Refusal(Problem.NOT_FOUND, f"there is no message {excerpt(message_id)}")
-        if rows[0][0] != origin:
-            raise Refusal(Problem.NOT_YOURS, f"message {message_id} is someone else's")
-        return rows[0][1:]
-
-
-def _reach(outcome: Reach | Refusal) -> Reach:
-    # A refusal leaves its transaction as a value, since raising would undo the whole group's.
-    if isinstance(outcome, Refusal):
-        raise outcome
-    return outcome
+    async def left_out(self, message_id: str) -> dict[str, str]:
+        """The recipients who were refused when the message was accepted, each with the cause."""
+        sql = "SELECT recipient, cause FROM deliveries WHERE message_id = $1 AND route = ''"
+        return {
+            row[0]: row[1] or "" for row in await self._database.read(sql, message_id, heavy=True)
+        }

@@ -14,7 +14,6 @@ from mmscodecs.message import Message
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm1.replies import retrieval_size
 from mmscodecs.operations import Filing, MmboxFull, Usage
-from store import terms
 from store.charging import records as charging
 from store.charging.records import Charge
 from store.clock import Clock
@@ -23,6 +22,7 @@ from store.database.rows import insert_into
 from store.messages import content
 from store.messages.deliveries import Event
 from store.messages.identifiers import new_message_id, new_tokens
+from store.messages.intake import Source, check_source
 from store.messages.ledger import Ledger
 from store.messages.messages import LARGE
 from store.messages.rows import ADD_CONTENT, ADD_DELIVERY, ADD_MESSAGE, DeliveryRow, MessageRow
@@ -93,17 +93,15 @@ class Mmbox:
         """Gives the copy's token."""
         return _token(await self._database.transact(lambda each: self.add(each, copy)))
 
-    async def keep_delivered(self, copy: Copy) -> str:
-        """The source is a delivery's token. Once it is kept, its sender is told that it arrived."""
+    async def keep_delivered(self, copy: Copy, source: Source) -> str:
+        """Once a delivered message is kept, its sender is told that it arrived."""
 
         async def take(transaction: Transaction) -> str | Refusal:
-            sql = "SELECT state FROM deliveries WHERE token = $1 FOR UPDATE"
-            found = await transaction.run(sql, copy.source)
-            if not found or found[0][0] in (terms.CANCELLED, terms.RECALLED, terms.EXPIRED):
-                return Refusal(Problem.NOT_FOUND, "the message has just been withdrawn")
+            if refusal := await check_source(transaction, source):
+                return refusal
             outcome = await self.add(transaction, copy)
             if not isinstance(outcome, Refusal):
-                arrived = Event(copy.source, self._clock.now(), Ledger.settle, (terms.RETRIEVED,))
+                arrived = Event(copy.source, self._clock.now(), Ledger.received)
                 await self._deliveries.apply(transaction, [arrived])
             return outcome
 

@@ -145,19 +145,23 @@ class Queues:
         else:
             self._deliveries.note(Event(job.token, now, Ledger.sent, (job.kind, link_after)))
 
-    def postpone(self, job: Job, due: float, *, failed: bool) -> None:
+    def postpone(self, job: Job, due: float, *, failed: bool, cause: str = "") -> None:
         failures = job.failures + failed
         if job.kind in terms.PEER_MAILS:
             self._database.write_behind(self._mails.postpone_all, (job.token, due, failures), 0)
         else:
-            self._deliveries.note(Event(job.token, due, _postpone, (job.kind, failures)))
+            self._deliveries.note(
+                Event(job.token, self._clock.now(), _postpone, (job.kind, due, failures, cause))
+            )
 
-    def abandon(self, job: Job, state: str = terms.UNREACHABLE) -> None:
+    def abandon(self, job: Job, state: str = terms.UNREACHABLE, cause: str = "") -> None:
         """The job can never succeed. If it was to send the message, the sender is told."""
         if job.kind in terms.PEER_MAILS:
             self._database.write_behind(self._mails.abandon_all, (job.token, state), 0)
         else:
-            self._deliveries.note(Event(job.token, self._clock.now(), _abandon, (job.kind, state)))
+            self._deliveries.note(
+                Event(job.token, self._clock.now(), _abandon, (job.kind, state, cause))
+            )
 
     async def depth(self, queue: str, most: int = 100_000) -> int:
         sql = "SELECT count(*) FROM (SELECT 1 FROM jobs WHERE queue = $1 AND due <= $2 LIMIT $3) j"
@@ -183,11 +187,15 @@ class Queues:
                 transaction.wake(queue, due)
 
 
-def _postpone(ledger: Ledger, entry: Entry, due: float, kind: str, failures: int) -> None:
+def _postpone(
+    ledger: Ledger, entry: Entry, at: float, kind: str, due: float, failures: int, cause: str
+) -> None:
+    ledger.explain(entry, at, cause)
     ledger.postpone(entry, kind, due, failures)
 
 
-def _abandon(ledger: Ledger, entry: Entry, at: float, kind: str, state: str) -> None:
+def _abandon(ledger: Ledger, entry: Entry, at: float, kind: str, state: str, cause: str) -> None:
+    ledger.explain(entry, at, cause)
     ledger.drop(entry, kind)
     # A handset that has had one notification may still fetch.
     if kind == terms.SEND and (entry.state == terms.PENDING or state == terms.EXPIRED):

@@ -12,7 +12,8 @@ _WANTED = f"""
     FROM deliveries d LEFT JOIN jobs j ON j.token = d.token AND j.kind = '{SEND}'
         LEFT JOIN subscribers s ON s.number = d.recipient
     WHERE d.message_id = $1 AND j.agent IS NULL
-        AND (d.state IN ('notified', 'deferred') OR d.state = 'pending' AND j.failures > 0)"""
+        AND (d.state IN ('notified', 'deferred') OR d.state = 'pending' AND j.failures > 0
+            OR d.state = 'retrieved' AND d.unconfirmed = 1 AND d.withdrawn = 0)"""
 _QUEUE = f"""
     INSERT INTO jobs (token, kind, queue, due) VALUES ($1, '{SEND}', $2, $3)
     ON CONFLICT (token, kind) DO UPDATE SET due = $3 WHERE jobs.agent IS NULL"""

@@ -22,7 +22,7 @@ BY_ROLE = {
 }
 _MESSAGES = """
     SELECT id, accepted_at, expires_at, interface, origin, sender, size, recipients, waiting,
-        revision, has_content, delivery_report, read_report, headers FROM messages"""
+        edition, has_content, delivery_report, read_report, headers FROM messages"""
 NEWEST = f"{_MESSAGES} WHERE id < $1 ORDER BY id DESC LIMIT $2"
 BY_ID = f"{_MESSAGES} WHERE id = ANY($1)"
 RECIPIENTS = """
@@ -47,6 +47,7 @@ class MessageRow(NamedTuple):
     recipients: int
     waiting: int
     revision: int
+    """Counted from 1, as the API shows it. The store's own revisions are drawn at random."""
     has_content: int
     delivery_report: int
     read_report: int

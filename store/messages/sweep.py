@@ -12,7 +12,7 @@ from store.database.interface import Database, Row, StoreError, Transaction
 from store.messages import content
 from store.messages.deliveries import Deliveries, Event
 from store.messages.ledger import Ledger
-from store.messages.messages import WAITING_TOKENS
+from store.messages.revisions import WAITING_TOKENS
 from store.terms import Timing
 
 log = logging.getLogger(__name__)

@@ -89,7 +89,9 @@ async def test_extended_cancel_reaches_the_handset_that_has_the_message(tmp_path
         identifier, at = await half_fetched(relay)
         request = mm7_request("extendedCancelReq", f"<CancelID>{identifier}</CancelID>")
         assert await code(relay, request, login="weather:sunny") == 2001
-        assert [await code(relay, request) for _ in range(2)] == [1000, 3001]
+        assert [await code(relay, request) for _ in range(2)] == [1000, 1000]
+        anew = mm7_request("extendedCancelReq", f"<CancelID>{identifier}</CancelID>")
+        assert await code(relay, anew) == 3001
 
         push = await relay.push(ALICE)
         assert (push["message-type"], push["cancel-id"]) == ("m-cancel-req", identifier)

@@ -49,9 +49,9 @@ def read(envelope: Envelope, limits: Limits, now: float, zone: tzinfo) -> Reques
         case "replacereq":
             return reader.replace()
         case "cancelreq":
-            return Cancel(reader.required("MessageID"))
+            return Cancel(reader.required("MessageID"), False, envelope.heading.transaction_id)
         case "extendedcancelreq":
-            return Cancel(reader.required("CancelID"), extended=True)
+            return Cancel(reader.required("CancelID"), True, envelope.heading.transaction_id)
         case "extendedreplacereq":
             return reader.supersede()
     raise Refusal(Problem.UNSUPPORTED, f"{excerpt(envelope.body.name)} is not supported")

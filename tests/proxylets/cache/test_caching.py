@@ -141,12 +141,15 @@ async def test_a_replace_between_the_look_up_and_the_load_is_cached_as_what_it_i
 
     async def replace_first(*arguments):
         messages.load = load
-        await messages.replace(message_id, "vasp:news", picture_message("new"), {}, None)
+        await relay.store.revisions.replace(
+            message_id, "vasp:news", picture_message("new"), {}, None
+        )
         return await load(message_id)
 
     messages.load = replace_first
     assert words(await relay.phone(ALICE).fetch(at[ALICE])) == "new"
-    assert list(relay.services.cache.memory.families) == [f"{message_id}.2"]
+    ((revision,),) = await relay.rows("SELECT revision FROM messages WHERE edition = 2")
+    assert list(relay.services.cache.memory.families) == [f"{message_id}.{revision}"]
 
 
 async def crowd_behind(relay, gate, at):

@@ -13,7 +13,7 @@ DAY = 86_400
 
 
 async def reported(relay):
-    await relay.later(10)
+    await relay.later(relay.config.messages.report_wait)
     return [report["status"] for report in await pushes(relay, ALICE)]
 
 
@@ -34,12 +34,12 @@ async def test_repeats_in_any_order_give_one_charge_and_one_report(relay):
     assert Counter(await relay.charges()) == dict.fromkeys(records, 6)
 
 
-async def test_a_get_alone_is_a_delivery_and_may_be_repeated_until_the_grace_ends(relay):
+async def test_a_get_alone_is_a_delivery_and_may_be_repeated_until_expiry(relay):
     token, url = await notified(relay, delivery_report=True)
     first = await relay.phone(BOB).fetch(url)
     assert first.headers["transaction-id"] == token
     assert await reported(relay) == ["retrieved"]
-    await relay.later(3589)
+    await relay.later(3 * DAY - 301)
     assert await relay.phone(BOB).fetch(url) == first
     await relay.later(1)
     with pytest.raises(HandsetError, match="404"):

@@ -105,7 +105,9 @@ async def test_every_key_expires_and_an_old_revision_goes(relay, redis):
     await relay.mm7("ReplaceReq", f"<MessageID>{message_id}</MessageID>", picture_message("new"))
     assert words(await relay.phone(BOB, "vga").fetch(at[BOB])) == "new"
     await forget(relay)
-    assert await redis.keys(f"*{message_id}*") == [f"mmsrelay:family:{message_id}.2".encode()]
+    ((revision,),) = await relay.rows("SELECT revision FROM messages")
+    key = f"mmsrelay:family:{message_id}.{revision}"
+    assert await redis.keys(f"*{message_id}*") == [key.encode()]
     assert [await redis.ttl(key) > 0 for key in await redis.keys()] == [True, True]
 
 

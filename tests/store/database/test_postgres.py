@@ -132,7 +132,7 @@ async def test_a_relay_outlasts_an_outage(postgres, tmp_path, fault, repair):
         await relay.settled()
         try:
             await asyncio.to_thread(getattr(postgres, fault))
-            relay.store.deliveries.retrieved(token)
+            relay.store.deliveries.downloaded(token, relay.clock.now())
             async with asyncio.timeout(PATIENCE):
                 answers = await asyncio.gather(*(post(relay, send_req()) for _ in range(8)))
                 with pytest.raises(StoreError):

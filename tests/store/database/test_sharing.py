@@ -31,7 +31,7 @@ async def charges(store):
 async def test_first_starts_migrate_once(connect):
     agents = [await connect() for _ in range(4)]
     await asyncio.gather(*map(schema.migrate, agents))
-    assert await column(agents[0], "SELECT version FROM schema_version") == [1]
+    assert await column(agents[0], "SELECT version FROM schema_version") == [1, 2]
     await asyncio.gather(*(agent.close() for agent in agents))
 
 
@@ -78,7 +78,7 @@ async def test_a_recipient_is_claimed_or_cancelled_and_never_both(store, other, 
     async def cancel(message, pause):
         await asyncio.sleep(pause)
         with suppress(Refusal):
-            return (await other.messages.cancel(message, HANDSET, notified_too=False)).reached
+            return (await other.revisions.cancel(message, HANDSET, notified_too=False)).reached
         return 0
 
     for turn in range(30):
@@ -97,11 +97,11 @@ async def test_all_kinds_of_write_at_once_neither_deadlock_nor_miscount(
     async def act(agent, ids, tokens):
         for _ in range(4):
             with suppress(Refusal):
-                await agent.messages.replace(draw.choice(ids), HANDSET, HELLO, {}, clock.now())
+                await agent.revisions.replace(draw.choice(ids), HANDSET, HELLO, {}, clock.now())
             for job in await claim(agent, 10):
                 agent.queues.sent(job)
         with suppress(Refusal):
-            await agent.messages.cancel(draw.choice(ids), HANDSET, notified_too=True)
+            await agent.revisions.cancel(draw.choice(ids), HANDSET, notified_too=True)
 
     async def fetch(agent, ids, tokens):
         for _ in range(6):
@@ -155,6 +155,6 @@ async def test_text_that_a_database_cannot_hold_is_no_error(store, clock, odd):
     assert await store.deliveries.find_for(message.message_id + odd, BOB) is None
     assert await store.subscribers.objections([odd, BOB]) == {}
     with pytest.raises(Refusal, match="there is no message"):
-        await store.messages.cancel(odd, HANDSET, notified_too=True)
+        await store.revisions.cancel(odd, HANDSET, notified_too=True)
     store.handsets.seen(BOB, Model("", f"é{odd}"))
     assert await column(store.database, "SELECT user_agent FROM handsets") == ["é\ufffd"]

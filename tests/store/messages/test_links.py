@@ -37,11 +37,11 @@ async def test_a_restart_keeps_the_time_of_the_link(store, connect, clock, timin
 async def test_only_silence_brings_the_link(store, clock, event):
     job = await notified(store, clock)
     if event == "fetch":
-        store.deliveries.retrieved(job.token)
+        store.deliveries.downloaded(job.token, clock.now())
     elif event == "defer":
         await store.deliveries.answered(job.token, terms.DEFERRED, True, True)
     else:
-        await store.messages.cancel(job.message_id, terms.HANDSET, notified_too=True)
+        await store.revisions.cancel(job.message_id, terms.HANDSET, notified_too=True)
     clock.advance(60)
     assert await claim(store) == []
 
@@ -60,7 +60,7 @@ async def test_content_that_is_still_wanted_outlasts_the_grace(store, clock, tim
     if why == "before":
         store.deliveries.keep_until_expiry(job.message_id)
         await store.database.flush()
-    store.deliveries.retrieved(job.token)
+    store.deliveries.downloaded(job.token, clock.now())
     await store.database.flush()
     if why == "after":
         store.deliveries.keep_until_expiry(job.message_id)

@@ -12,12 +12,16 @@ async def kept_after(seconds, store, clock, table):
     return (await column(store.database, f"SELECT count(*) FROM {table}"))[0]
 
 
-async def test_content_goes_a_grace_period_after_the_last_recipient_has_it(store, clock, timing):
+async def test_content_goes_a_grace_period_after_the_last_recipient_says_they_have_it(
+    store, clock, timing
+):
     await submit(store, clock, [BOB, CAROL])
     first, last = await claim(store)
-    store.deliveries.retrieved(first.token)
+    await store.deliveries.answered(first.token, "retrieved", True, True)
     assert await kept_after(2 * timing.grace, store, clock, "contents") == 1
-    store.deliveries.retrieved(last.token)
+    store.deliveries.downloaded(last.token, clock.now())
+    assert await kept_after(2 * timing.grace, store, clock, "contents") == 1
+    await store.deliveries.answered(last.token, "retrieved", True, True)
     assert await kept_after(timing.grace - 1, store, clock, "contents") == 1
     assert await kept_after(1, store, clock, "contents") == 0
 
