@@ -4,7 +4,7 @@ RUNNABLE := .venv/.runnable
 READY := .venv/.ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo test lint installed bench campaign fuzz
+.PHONY: run demo test test-long lint installed bench campaign fuzz
 
 run: $(RUNNABLE)
 	$(BIN)/mmsrelay serve $(if $(CONFIG),--config "$(CONFIG)")
@@ -13,7 +13,10 @@ demo: $(RUNNABLE)
 	$(BIN)/mmsrelay demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+test-long: $(READY)
+	$(BIN)/pytest -q -n 2 -m long --timeout 1200
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -71,6 +71,7 @@ def ffprobe(tmp_path):
 
 
 @needs_data
+@pytest.mark.long
 async def test_a_1080p_clip_reaches_every_model(adapter, conversions, ffprobe, tmp_path):
     message = message_of(video(tmp_path / "clip.mp4", "1920x1080", 10, f"{CHEAP} -crf 35"))
     survey, by_plan = await adapter.survey(message), {}
