@@ -4,7 +4,6 @@ import asyncio
 import dataclasses
 import sys
 
-from mmscodecs.addresses import is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mail import marks, reading
 from mmscodecs.message import Message
@@ -74,8 +73,8 @@ class Mm3Codec(Proxylet):
             raise Refusal(Problem.TOO_MANY_RECIPIENTS, "send to the others in another mail")
         if not written.lower().endswith(f"@{domain.lower()}"):
             raise Refusal(Problem.DENIED, f"relaying is denied: only mail for {domain} is taken")
-        number = normalise(services.settings, written)
-        if not number or not is_number(number) or await services.router.route(number) != HANDSET:
+        number = normalise(services.settings, written, dialled=True)
+        if not number or await services.router.route(number) != HANDSET:
             raise Refusal(Problem.BAD_ADDRESS, f"{excerpt(written)} is no number of this network")
         if objections := await services.store.subscribers.objections([number]):
             raise Refusal(Problem.BAD_ADDRESS, f"{number} is {objections[number]}")
@@ -83,7 +82,7 @@ class Mm3Codec(Proxylet):
     def _submit(self, message: Message, envelope: MailEnvelope) -> Submit:
         settings = self.services.settings
         recipients, to, cc = (
-            tuple(filter(None, (normalise(settings, written) for written in group)))
+            tuple(filter(None, (normalise(settings, each, dialled=True) for each in group)))
             for group in (envelope.recipients, message.to, message.cc)
         )
         # The headers only say whom a reply goes to, so a crowd in them must not stop the mail.

@@ -2,7 +2,6 @@
 
 from functools import lru_cache, partial
 
-from mmscodecs.addresses import is_number
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Acknowledge, CancelAnswer, Retrieve
 from proxylets.common.lookup import find_retrieval
@@ -66,7 +65,7 @@ class AccessControl(Proxylet):
             # One is the gateway's, and the other is the handset's own claim.
             raise Refusal(Problem.UNIDENTIFIED, f"{self._header} is given more than once")
         number = self._numbering.normalise(values[0])
-        if not number or not is_number(number):
+        if not number or not self._numbering.is_number(number):
             reason = f"{self._header} {excerpt(values[0])} is not a phone number"
             raise Refusal(Problem.UNIDENTIFIED, reason)
         return number

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from mmscodecs.addresses import is_mailbox, is_number
+from mmscodecs.addresses import Numbering, is_mailbox
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import Message
 from mmscodecs.operations import Submit
@@ -19,6 +19,8 @@ from store.terms import HANDSET, MAIL, Interface, peer_route
 _NORMALISE_IN_THREAD = 200
 _NAMED_IN_SHORTFALL = 10
 _BULK = (Interface.MM4, Interface.MM7)
+AS_DIALLED = (Interface.MM1, Interface.MM7)
+"""Where a submit has recipients as they were typed. The other codecs give their normal form."""
 
 
 class Audience(NamedTuple):
@@ -44,10 +46,11 @@ async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Aud
     if len(written) > most:
         reason = f"{len(written)} recipients, and the limit is {most}"
         raise Refusal(Problem.TOO_MANY_RECIPIENTS, reason)
+    dialled = exchange.interface in AS_DIALLED
     if len(written) > _NORMALISE_IN_THREAD:
-        normal = await asyncio.to_thread(_normalise, settings, written)
+        normal = await asyncio.to_thread(_normalise, settings, written, dialled)
     else:
-        normal = _normalise(settings, written)
+        normal = _normalise(settings, written, dialled)
 
     refused = {w[:80]: "not an address" for w in submit.recipients if w not in normal}
     addresses = _among(normal, submit.recipients)
@@ -67,16 +70,16 @@ async def resolve(services: Services, exchange: Exchange, submit: Submit) -> Aud
     return audience
 
 
-def _normalise(settings: Settings, written: Iterable[str]) -> dict[str, str]:
-    return {w: address for w in written if (address := normalise(settings, w))}
+def _normalise(settings: Settings, written: Iterable[str], dialled: bool) -> dict[str, str]:
+    return {w: address for w in written if (address := normalise(settings, w, dialled=dialled))}
 
 
-def normalise(settings: Settings, written: str) -> str | None:
+def normalise(settings: Settings, written: str, *, dialled: bool = False) -> str | None:
     """A mailbox at our own domain is a number, so no mail ever goes round to ourselves."""
     numbering = settings.numbering.rules
-    address = numbering.normalise(written)
+    address = numbering.normalise(written, dialled=dialled)
     if address and settings.smtp and address.endswith(f"@{settings.smtp.domain.lower()}"):
-        return numbering.normalise(address.rpartition("@")[0])
+        return numbering.normalise(address.rpartition("@")[0], dialled=dialled)
     return address
 
 
@@ -103,7 +106,7 @@ async def _route(
         elif route == HANDSET or (route and not from_outside):
             routes[address] = route
         else:
-            refused[address] = _no_route(address)
+            refused[address] = _no_route(services.settings.numbering.rules, address)
     if local := [address for address, route in routes.items() if route == HANDSET]:
         objections = await services.store.subscribers.objections(local, _needed(services, message))
         for number, objection in objections.items():
@@ -120,7 +123,9 @@ def _needed(services: Services, message: Message) -> tuple[str, ...]:
     return (*TO_RECEIVE, "handset") if converted_early else TO_RECEIVE
 
 
-def _no_route(address: str) -> str:
-    if is_number(address):
+def _no_route(numbering: Numbering, address: str) -> str:
+    if address in numbering.short_codes:
+        return "the short code of a VASP that takes no messages from here"
+    if numbering.is_number(address):
         return "not of this network"
     return "e-mail, which is not relayed" if is_mailbox(address) else "no known short code"

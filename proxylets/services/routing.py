@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import aiohttp
 
-from mmscodecs.addresses import is_mailbox, is_number
+from mmscodecs.addresses import is_mailbox
 from mmscodecs.errors import Problem, Refusal, excerpt
 from proxylets.settings.numbering import LOCAL, NOWHERE, PortabilitySettings
 from proxylets.settings.root import Settings
@@ -37,7 +37,7 @@ class PrefixTable:
 
     def __init__(self, settings: Settings) -> None:
         self._owners = {prefix: peer.id for peer in settings.peers for prefix in peer.prefixes}
-        self._owners |= dict.fromkeys(settings.numbering.local_prefixes or ["+"], LOCAL)
+        self._owners |= dict.fromkeys(settings.numbering.rules.local_prefixes or [""], LOCAL)
         self._lengths = sorted({len(prefix) for prefix in self._owners}, reverse=True)
 
     async def owners(self, numbers: Collection[str]) -> dict[str, str]:
@@ -109,18 +109,21 @@ class Router:
     def __init__(self, settings: Settings, session: aiohttp.ClientSession, clock: Clock) -> None:
         self._routes = {LOCAL: HANDSET, NOWHERE: ""} | {p.id: p.route for p in settings.peers}
         self._mail = MAIL if settings.smtp and settings.smtp.smarthost else ""
+        self._numbering = numbering = settings.numbering.rules
         portability = settings.portability
         self.lookups: list[Lookup] = [PrefixTable(settings)]
         """Each is asked about the numbers that those before it did not know."""
         if portability.url:
             self.lookups.insert(0, HttpLookup(portability, self._routes, session, clock))
         if portability.exceptions:
-            self.lookups.insert(0, Exceptions(portability.exceptions))
+            owners = {numbering.normalise(n) or n: to for n, to in portability.exceptions.items()}
+            self.lookups.insert(0, Exceptions(owners))
 
     async def routes(self, addresses: Collection[str]) -> dict[str, str]:
         """Each address in normal form gets its route, or an empty one if it has none."""
         routes = {a: self._mail if is_mailbox(a) else "" for a in addresses}
-        numbers = [address for address in addresses if is_number(address)]
+        is_number, short_codes = self._numbering.is_number, self._numbering.short_codes
+        numbers = [a for a in addresses if is_number(a) and a not in short_codes]
         for lookup in self.lookups:
             owners = await lookup.owners(numbers)
             routes |= {number: self._routes[owner] for number, owner in owners.items()}

@@ -1,14 +1,21 @@
 """`Settings`: all the sections that proxylets read, and the checks that span them."""
 
 from collections import Counter
+from typing import Self
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from proxylets.settings.identity import IdentitySettings
 from proxylets.settings.limits import LimitSettings
 from proxylets.settings.mail import MailSettings
 from proxylets.settings.messages import MessageSettings, MmboxSettings
-from proxylets.settings.numbering import LOCAL, NOWHERE, NumberingSettings, PortabilitySettings
+from proxylets.settings.numbering import (
+    LOCAL,
+    NOWHERE,
+    NumberingSettings,
+    PortabilitySettings,
+    check_prefixes,
+)
 from proxylets.settings.peers import Peer
 from proxylets.settings.units import (
     Address,
@@ -50,8 +57,10 @@ class Settings(Section):
         if {LOCAL, NOWHERE} & {peer.id for peer in peers}:
             raise ValueError(f"the ids {LOCAL} and {NOWHERE} are reserved")
         check_distinct("peers have the id", [peer.id for peer in peers])
-        local = info.data["numbering"].local_prefixes if "numbering" in info.data else ()
+        numbering = info.data.get("numbering")
+        local = numbering.rules.local_prefixes if numbering else ()
         prefixes = [prefix for peer in peers for prefix in peer.prefixes]
+        check_prefixes(numbering and numbering.plan, prefixes)
         check_distinct("networks have the prefix", [*dict.fromkeys(local), *prefixes])
         if peers and "smtp" in info.data and not (info.data["smtp"] and info.data["smtp"].listen):
             raise ValueError("peers answer by SMTP, so set smtp.listen and smtp.domain")
@@ -64,7 +73,18 @@ class Settings(Section):
         for number, owner in value.exceptions.items():
             if owner not in owners and "peers" in info.data:
                 raise ValueError(f"the owner of {number} is unknown; {suggest(owner, owners)}")
+        if numbering := info.data.get("numbering"):
+            check_prefixes(numbering.plan, value.exceptions)
         return value
+
+    @model_validator(mode="after")
+    def _share_numbers(self) -> Self:
+        ported = (n for n, owner in self.portability.exceptions.items() if owner != LOCAL)
+        self.numbering.share_with(
+            short_codes=(vasp.short_code for vasp in self.vasps if vasp.short_code),
+            peer_prefixes=(*(prefix for peer in self.peers for prefix in peer.prefixes), *ported),
+        )
+        return self
 
     @property
     def base_url(self) -> str:

@@ -107,6 +107,11 @@ def _http_url(value: str) -> str:
 
 
 def _prefix(value: str) -> str:
+    return value if re.fullmatch(r"[0-9]{1,20}", value) else public_prefix(value)
+
+
+def public_prefix(value: str) -> str:
+    """Bare digits are for a private numbering plan alone."""
     if not re.fullmatch(r"\+[1-9][0-9]{0,14}", value):
         raise ValueError(f"write {value!r} as + and digits, country code first, as in +1555")
     return value

@@ -2,7 +2,6 @@
 
 import re
 
-from mmscodecs.addresses import is_number
 from mmscodecs.errors import excerpt
 from relay.config.view import shown
 from relay.console import models
@@ -22,6 +21,7 @@ async def subscribers(call: Call, asked: models.SubscriberSearch) -> models.Subs
     rows = sorted({row.number: row for rows in found for row in rows}.values())
     page = rows[: asked.limit]
     following = page[-1].number if rows != page else None
+    is_number = call.relay.config.numbering.rules.is_number
     sought = [start for start in starts if is_number(start) and not asked.after]
     return models.SubscriberPage(subscribers=await _in_force(call, page, sought), next=following)
 
@@ -29,7 +29,7 @@ async def subscribers(call: Call, asked: models.SubscriberSearch) -> models.Subs
 async def set_subscriber(call: Call, asked: models.SubscriberChange) -> models.Subscriber:
     """Register or bar a number, and mark whether it takes MMS."""
     store, number = call.relay.services.store, operations(call).address(asked.number)
-    if not is_number(number):
+    if not call.relay.config.numbering.rules.is_number(number):
         raise ApiError(400, f"{excerpt(asked.number)} is not a phone number")
     await store.subscribers.set_state([number], asked.state, asked.mms)
     (row,) = await Search(store.database).subscribers(number, "", 1)

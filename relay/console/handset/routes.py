@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from pydantic import Base64Bytes, Field
 
 from adaptation.media_types import JPEG
-from mmscodecs.addresses import is_number
 from mmscodecs.errors import excerpt
 from mmscodecs.message import PLAIN_TEXT, UNKNOWN_TYPE, Part, text_part
 from proxylets.engine.exchange import Response
@@ -137,8 +136,9 @@ def _explained() -> Iterator[None]:
 
 
 def _number(call: Call, written: str) -> str:
-    number = call.relay.config.numbering.rules.normalise(written)
-    if not number or not is_number(number):
+    numbering = call.relay.config.numbering.rules
+    number = numbering.normalise(written)
+    if not number or not numbering.is_number(number):
         raise ApiError(400, f"{excerpt(written)} is not a phone number")
     return number
 
