@@ -11,6 +11,7 @@ from mmscodecs.operations import Accepted, Submit
 from proxylets.common.addressing import normalise
 from proxylets.engine.exchange import Caller, Exchange, MailEnvelope, Response, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
+from proxylets.services.routing import ends_here
 from proxylets.settings.units import within
 from store.terms import HANDSET, MAIL, Interface
 
@@ -74,9 +75,11 @@ class Mm3Codec(Proxylet):
         if not written.lower().endswith(f"@{domain.lower()}"):
             raise Refusal(Problem.DENIED, f"relaying is denied: only mail for {domain} is taken")
         number = normalise(services.settings, written, dialled=True)
-        if not number or await services.router.route(number) != HANDSET:
+        if not number or not ends_here(route := await services.router.route(number)):
             raise Refusal(Problem.BAD_ADDRESS, f"{excerpt(written)} is no number of this network")
-        if objections := await services.store.subscribers.objections([number]):
+        if route == HANDSET and (
+            objections := await services.store.subscribers.objections([number])
+        ):
             raise Refusal(Problem.BAD_ADDRESS, f"{number} is {objections[number]}")
 
     def _submit(self, message: Message, envelope: MailEnvelope) -> Submit:

@@ -1,4 +1,4 @@
-"""Who the VASP is, and what it may do. It also routes short codes to their VASPs."""
+"""Who the VASP is, and what it may do."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from proxylets.settings.vasps import ListQuery, Vasp
 
 
 class VasFilter(Proxylet):
-    """Checks a VASP's login and rights, and routes short codes to their VASPs."""
+    """Checks a VASP's login and rights."""
 
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)
@@ -22,10 +22,8 @@ class VasFilter(Proxylet):
         self._normalise = services.settings.numbering.rules.normalise
         self._by_id = {vasp.id: vasp for vasp in vasps}
         self._by_code = {self._own_address(vasp): vasp for vasp in vasps if vasp.short_code}
-        self._routes = {code: vasp.route for code, vasp in self._by_code.items() if vasp.url}
 
     async def on_request(self, exchange: Exchange) -> Verdict:
-        exchange.routes = self._routes
         if claim := exchange.claim:
             vasp = await log_in(self._by_id.values(), exchange, claim)
             if vasp.allow is not None and not within(exchange.peer, vasp.allow):

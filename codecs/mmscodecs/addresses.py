@@ -148,7 +148,7 @@ class PrivateNumbering(Numbering):
     def _number(self, digits: str) -> str | None:
         bare = self.without_plus(digits)
         if is_number(digits) and (theirs := _longest(self.peer_prefixes, digits)):
-            ours = _longest(self.strip_prefixes, digits)
+            ours = _longest(self.strip_prefixes, digits) or "+"
             if len(ours) < len(theirs) or not self.is_local(bare):
                 return digits
         return bare if _DIGITS.fullmatch(bare) else None

@@ -11,6 +11,7 @@ from mmscodecs.message import Message
 from mmscodecs.operations import Submit
 from proxylets.engine.exchange import Exchange
 from proxylets.services.bundle import Services
+from proxylets.services.routing import ends_here
 from proxylets.settings.root import Settings
 from store.messages.intake import Recipient
 from store.subscribers.built_in import TO_RECEIVE
@@ -94,16 +95,15 @@ async def _route(
     message: Message,
     refused: dict[str, str],
 ) -> dict[str, str]:
-    special, origin = exchange.routes or {}, exchange.known_caller().origin
-    found = await services.router.routes([a for a in addresses if a not in special])
-    # What comes from outside goes to our own subscribers only: this is no relay for others.
+    origin = exchange.known_caller().origin
+    found = await services.router.routes(addresses)
+    # What comes from outside goes to our own subscribers and VASPs: this is no relay for others.
     from_outside = origin == MAIL or origin.startswith(peer_route(""))
     routes = {}
-    for address in addresses:
-        route = special.get(address) or found[address]
+    for address, route in found.items():
         if route == MAIL and message.hide_sender:
             refused[address] = "e-mail, which cannot hide its sender"
-        elif route == HANDSET or (route and not from_outside):
+        elif route and (not from_outside or ends_here(route)):
             routes[address] = route
         else:
             refused[address] = _no_route(services.settings.numbering.rules, address)
@@ -125,7 +125,7 @@ def _needed(services: Services, message: Message) -> tuple[str, ...]:
 
 def _no_route(numbering: Numbering, address: str) -> str:
     if address in numbering.short_codes:
-        return "the short code of a VASP that takes no messages from here"
+        return "the short code of a VASP that has no url"
     if numbering.is_number(address):
         return "not of this network"
     return "e-mail, which is not relayed" if is_mailbox(address) else "no known short code"

@@ -12,6 +12,7 @@ from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mm4_codec import identity
 from proxylets.mm4_codec.inbound import Inbound, vasp_addresses
 from proxylets.services.bundle import Services
+from proxylets.services.routing import ends_here
 from proxylets.settings.peers import Peer
 from store.terms import HANDSET, Interface
 
@@ -95,8 +96,8 @@ class Mm4Codec(Proxylet):
         address = normalise(self._settings, mailbox) or ""
         if identity.is_system(mailbox) or {address.lower(), "*"} & self._vasp_addresses:
             return None
-        if await self.services.router.route(address) != HANDSET:
-            return "not of this network"
+        if (route := await self.services.router.route(address)) != HANDSET:
+            return None if ends_here(route) else "not of this network"
         return (await self.services.store.subscribers.objections([address])).get(address)
 
     async def _receive(

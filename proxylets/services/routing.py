@@ -3,7 +3,6 @@
 import asyncio
 from collections import OrderedDict
 from collections.abc import Collection
-from typing import Protocol
 from urllib.parse import quote
 
 import aiohttp
@@ -13,41 +12,15 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from proxylets.settings.numbering import LOCAL, NOWHERE, PortabilitySettings
 from proxylets.settings.root import Settings
 from store.clock import Clock
-from store.terms import HANDSET, MAIL
+from store.terms import HANDSET, MAIL, vasp_route
 
 _AT_ONCE = 16
 _MOST_REMEMBERED = 200_000
 
 
-class Lookup(Protocol):
-    async def owners(self, numbers: Collection[str]) -> dict[str, str]:
-        """For those that it knows: `local`, a peer's id, or `none`."""
-
-
-class Exceptions:
-    def __init__(self, owners: dict[str, str]) -> None:
-        self._owners = owners
-
-    async def owners(self, numbers: Collection[str]) -> dict[str, str]:
-        return {number: self._owners[number] for number in numbers if number in self._owners}
-
-
-class PrefixTable:
-    """The longest prefix wins."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._owners = {prefix: peer.id for peer in settings.peers for prefix in peer.prefixes}
-        self._owners |= dict.fromkeys(settings.numbering.rules.local_prefixes or [""], LOCAL)
-        self._lengths = sorted({len(prefix) for prefix in self._owners}, reverse=True)
-
-    async def owners(self, numbers: Collection[str]) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for length in reversed(self._lengths):
-            found |= {n: owner for n in numbers if (owner := self._owners.get(n[:length]))}
-        return found
-
-
 class HttpLookup:
+    """The operator's number portability service, with a memory of its answers."""
+
     def __init__(
         self,
         settings: PortabilitySettings,
@@ -62,6 +35,8 @@ class HttpLookup:
         self._answers: OrderedDict[str, tuple[str, float]] = OrderedDict()
 
     async def owners(self, numbers: Collection[str]) -> dict[str, str]:
+        """For those that are ported: `local`, a peer's id, or `none`."""
+
         async def ask_some() -> None:
             for number in unknown:
                 found[number] = await self._ask(number)
@@ -106,29 +81,63 @@ def _unavailable(cause: str) -> Refusal:
 
 
 class Router:
-    def __init__(self, settings: Settings, session: aiohttp.ClientSession, clock: Clock) -> None:
-        self._routes = {LOCAL: HANDSET, NOWHERE: ""} | {p.id: p.route for p in settings.peers}
-        self._mail = MAIL if settings.smtp and settings.smtp.smarthost else ""
-        self._numbering = numbering = settings.numbering.rules
-        portability = settings.portability
-        self.lookups: list[Lookup] = [PrefixTable(settings)]
-        """Each is asked about the numbers that those before it did not know."""
-        if portability.url:
-            self.lookups.insert(0, HttpLookup(portability, self._routes, session, clock))
-        if portability.exceptions:
-            owners = {numbering.normalise(n) or n: to for n, to in portability.exceptions.items()}
-            self.lookups.insert(0, Exceptions(owners))
+    """Gives an address in normal form its route, which is empty if it has none.
 
-    async def routes(self, addresses: Collection[str]) -> dict[str, str]:
-        """Each address in normal form gets its route, or an empty one if it has none."""
-        routes = {a: self._mail if is_mailbox(a) else "" for a in addresses}
-        is_number, short_codes = self._numbering.is_number, self._numbering.short_codes
-        numbers = [a for a in addresses if is_number(a) and a not in short_codes]
-        for lookup in self.lookups:
-            owners = await lookup.owners(numbers)
-            routes |= {number: self._routes[owner] for number, owner in owners.items()}
-            numbers = [number for number in numbers if number not in owners]
-        return routes
+    The first of these that knows the address wins: the VASPs' short codes, the portability
+    exceptions, the portability service, and the longest prefix.
+    """
+
+    def __init__(self, settings: Settings, session: aiohttp.ClientSession, clock: Clock) -> None:
+        numbering, portability = settings.numbering.rules, settings.portability
+        self._is_number = numbering.is_number
+        self._mail = MAIL if settings.smtp and settings.smtp.smarthost else ""
+        self._owners = {LOCAL: HANDSET, NOWHERE: ""} | {p.id: p.route for p in settings.peers}
+        codes = {
+            numbering.normalise(vasp.short_code) or vasp.short_code: vasp.route
+            for vasp in settings.vasps
+            if vasp.short_code and vasp.url
+        }
+        self._fixed = {
+            numbering.normalise(n) or n: self._owners[owner]
+            for n, owner in portability.exceptions.items()
+        }
+        self._fixed |= dict.fromkeys(numbering.short_codes, "") | codes
+        self._names = {code.lower(): route for code, route in codes.items()}
+        self._prefixes = {prefix: p.route for p in settings.peers for prefix in p.all_prefixes}
+        self._prefixes |= dict.fromkeys(numbering.local_prefixes or [""], HANDSET)
+        self._lengths = sorted({len(prefix) for prefix in self._prefixes}, reverse=True)
+        self._service = (
+            HttpLookup(portability, self._owners, session, clock) if portability.url else None
+        )
+
+    def known(self, address: str) -> str | None:
+        """The route, or None if only the portability service can tell. Then use `route`."""
+        if (route := self._fixed.get(address)) is not None:
+            return route
+        if self._is_number(address):
+            return None if self._service else self._by_prefix(address)
+        return self._mail if is_mailbox(address) else self._names.get(address.lower(), "")
 
     async def route(self, address: str) -> str:
-        return (await self.routes([address]))[address]
+        route = self.known(address)
+        return (await self.routes([address]))[address] if route is None else route
+
+    async def routes(self, addresses: Collection[str]) -> dict[str, str]:
+        routes = {address: self.known(address) or "" for address in addresses}
+        if self._service:
+            numbers = [address for address in addresses if self.known(address) is None]
+            ported = await self._service.owners(numbers)
+            for n in numbers:
+                routes[n] = self._owners[ported[n]] if n in ported else self._by_prefix(n)
+        return routes
+
+    def _by_prefix(self, number: str) -> str:
+        for length in self._lengths:
+            if route := self._prefixes.get(number[:length]):
+                return route
+        return ""
+
+
+def ends_here(route: str) -> bool:
+    """Whether it leads to our own subscribers or VASPs, as all that comes from outside must."""
+    return route == HANDSET or route.startswith(vasp_route(""))

@@ -62,6 +62,14 @@ class Settings(Section):
         prefixes = [prefix for peer in peers for prefix in peer.prefixes]
         check_prefixes(numbering and numbering.plan, prefixes)
         check_distinct("networks have the prefix", [*dict.fromkeys(local), *prefixes])
+        hubs = [peer.id for peer in peers if peer.default]
+        if len(hubs) > 1:
+            raise ValueError(f"only one peer can be the default, not {' and '.join(hubs)}")
+        if hubs and numbering and not local:
+            raise ValueError(
+                f"every number is local, so {hubs[0]} would get none as the default peer:"
+                " set numbering.local_prefixes"
+            )
         if peers and "smtp" in info.data and not (info.data["smtp"] and info.data["smtp"].listen):
             raise ValueError("peers answer by SMTP, so set smtp.listen and smtp.domain")
         return peers
@@ -82,7 +90,10 @@ class Settings(Section):
         ported = (n for n, owner in self.portability.exceptions.items() if owner != LOCAL)
         self.numbering.share_with(
             short_codes=(vasp.short_code for vasp in self.vasps if vasp.short_code),
-            peer_prefixes=(*(prefix for peer in self.peers for prefix in peer.prefixes), *ported),
+            peer_prefixes=(
+                *(prefix for peer in self.peers for prefix in peer.all_prefixes),
+                *ported,
+            ),
         )
         return self
 

@@ -22,7 +22,7 @@ NEED_RESTART = (
     ),
     *("smtp.listen", "smtp.certificate", "smtp.key"),
 )
-ROUTING = ("numbering", "peers", "portability", "smtp")
+ROUTING = ("numbering", "peers", "portability", "smtp", "vasps")
 
 
 def within_reach(running: Config, wanted: Config) -> tuple[Config, list[str]]:

@@ -1,12 +1,16 @@
+import json
+
 import pytest
 from aiohttp import web
 
 from proxylets.services.routing import Router
 from proxylets.settings.root import Settings
 from store.clock import VirtualClock
+from tests.operators import OURS, XENA, YURI, mm4, peered
 from tests.running import ALICE, BOB, HELLO, running
 
 PEER = {"id": "north", "prefixes": ["+1566", "+15559"], "domain": "n.test", "smtp": "127.0.0.1:1"}
+HUB = {"id": "hub", "default": True, "domain": "hub.test", "smtp": "127.0.0.1:1"}
 NETWORK = {
     "numbering": {"local_prefixes": ["+1555", "+156600"]},
     "smtp": {"listen": "127.0.0.1:1", "domain": "us.test", "smarthost": "127.0.0.1:1"},
@@ -47,6 +51,43 @@ async def test_the_longest_prefix_wins_and_exceptions_come_first():
     }
     exceptions = {"+15551230002": "north", "+15551230003": "none"}
     assert await router(exceptions=exceptions).routes(list(routes)) == routes
+
+
+def test_the_default_peer_gets_the_numbers_that_nobody_else_has():
+    more = {"peers": [PEER, HUB], "portability": {"exceptions": {YURI: "none"}}}
+    routes = {
+        XENA: "peer:hub",
+        YURI: "",
+        ALICE: "handset",
+        "+15661230001": "peer:north",
+        "4040": "",
+    }
+    subject = Router(Settings.model_validate(NETWORK | more), None, None)
+    assert {address: subject.known(address) for address in routes} == routes
+
+
+def test_a_private_plan_sends_only_international_numbers_to_the_default_peer():
+    more = {"peers": [HUB], "numbering": {"plan": "private", "local_prefixes": ["15"]}}
+    settings = Settings.model_validate(NETWORK | more)
+    subject, normalise = Router(settings, None, None), settings.numbering.rules.normalise
+    routes = {XENA: "peer:hub", ALICE: "handset", "1511": "handset", "2511": ""}
+    assert {written: subject.known(normalise(written)) for written in routes} == routes
+
+
+@pytest.mark.parametrize("code", ["4040", "+15551239999", "+447700900999", "News"])
+async def test_a_vasps_address_leads_to_it_from_every_interface(tmp_path, code):
+    async with peered(tmp_path, smtp={"accept_mail_from": ["127.0.0.1/32"]}) as (relay, operator):
+        settings = json.loads(relay.config_path.read_text())
+        settings["vasps"][0]["short_code"] = code
+        relay.config_path.write_text(json.dumps(settings))
+        await relay.relay.reload()
+        await relay.phone(ALICE).send([code], HELLO)
+        assert await operator.send(mm4("MM4_forward.REQ"), [code]) == 250
+        mail, mailbox = b"From: a@example.org\r\n\r\nhello", f"{code.lower()}@{OURS}"
+        assert await operator.send(mail, [mailbox], "a@example.org") == 250
+        for _ in range(3):
+            await relay.vasp_call()
+        assert await relay.rows("SELECT route FROM deliveries") == [("vasp:news",)] * 3
 
 
 async def test_the_service_is_asked_once_for_each_number_until_its_answer_is_old(service):
@@ -92,6 +133,8 @@ async def test_a_number_ported_in_sends_and_receives_and_one_ported_out_does_nei
     [
         ({"portability": {"exceptions": {ALICE: "nort"}}}, "did you mean north"),
         ({"peers": [PEER, PEER | {"id": "south"}]}, r"two networks have the prefix \+1566"),
+        ({"peers": [HUB, HUB | {"id": "other"}]}, "only one peer can be the default"),
+        ({"peers": [HUB], "numbering": {}}, "set numbering.local_prefixes"),
         ({"smtp": None}, "set smtp.listen"),
     ],
 )
