@@ -32,6 +32,10 @@ def _well_formed(password: SecretStr) -> SecretStr:
 Password = Annotated[SecretStr, Field(min_length=1), AfterValidator(_well_formed)]
 
 
+def is_hash(written: str) -> bool:
+    return written.startswith(_PREFIX)
+
+
 def _scrypt(password: bytes, salt: bytes, cost: int) -> bytes:
     return hashlib.scrypt(password, salt=salt, n=2**cost, r=8, p=1, maxmem=2**28, dklen=32)
 

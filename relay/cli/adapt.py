@@ -26,7 +26,15 @@ def adapt(
     from relay.cli import adapt_report
 
     try:
-        run(adapt_report.main(settings(config), file, profile, user_agent, out))
+        run(
+            adapt_report.main(
+                settings(config, uses=("uaprof", "adaptation", "limits")),
+                file,
+                profile,
+                user_agent,
+                out,
+            )
+        )
     except OSError as error:
         fail(one_line(f"{error.filename}: {error.strerror}"))
     except (Refusal, StartError, ValueError) as error:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from relay.cli.common import ConfigOption, fail, open_store, run, settings
+from relay.cli.common import ConfigOption, fail, find_store, open_store, run, settings
 
 
 class FormatName(StrEnum):
@@ -27,17 +27,14 @@ def export(config: ConfigOption = None, form: Form = FormatName.CSV, out: Out = 
 
 
 async def _export(path: Path | None, form: str, out: Path | None) -> None:
-    from relay.wiring.store import sqlite_file
     from store.charging.export import Exporter
     from store.charging.export_formats import FORMATS
     from store.clock import Clock
 
     config = settings(path)
+    find_store(config)  # a job with the wrong file must not look like a day with no traffic
     folder = out or config.data_dir / "charging"
     try:
-        # A job that forgot --config must not look like a day with no traffic.
-        if not config.store.url and not sqlite_file(config).exists():
-            fail(f"there is no store at {sqlite_file(config)}; give the relay's --config")
         async with open_store(config) as store:
             exporter = Exporter(store.database, Clock(), folder, partial(print, flush=True))
             await exporter.export(FORMATS[form])

@@ -19,7 +19,8 @@ def check(config: ConfigOption = None) -> None:
     from proxylets import order
     from relay.cli import display
 
-    for place, chains in settings(config).chains.items():
+    loaded = settings(config, uses=None)
+    for place, chains in loaded.chains.items():
         title = " ".join([".".join(place), *getattr(chains, "paths", ())])
         request, response = ([e.name for e in side] for side in (chains.request, chains.response))
         display.line(title, "bold")
@@ -27,7 +28,7 @@ def check(config: ConfigOption = None) -> None:
         display.line("response  " + " -> ".join([*response, "client"]), indent=2)
         for doubt in order.doubts(request, response):
             display.line(f"warning: {doubt}", "yellow", indent=2)
-    display.line(f"{config or 'The default configuration'} is valid.")
+    display.line(f"{loaded.origin.path or 'The default configuration'} is valid.")
 
 
 def init(
@@ -52,7 +53,7 @@ def show(config: ConfigOption = None) -> None:
 
     from relay.config.view import shown
 
-    print(yaml.safe_dump(shown(settings(config)), sort_keys=False), end="")
+    print(yaml.safe_dump(shown(settings(config, uses=())), sort_keys=False), end="")
 
 
 @app.command()

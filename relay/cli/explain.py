@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 
 import typer
 
-from relay.cli.cache import ask_relay
 from relay.cli.common import ConfigOption, fail, run, settings
+from relay.cli.running import ask_relay
 
 if TYPE_CHECKING:
     from relay.config.model import Config
@@ -20,7 +20,7 @@ Queries = Annotated[
 
 def explain(queries: Queries, config: ConfigOption = None) -> None:
     """Show what the directory's cache answers of a query, and what the database is asked."""
-    loaded = settings(config)
+    loaded = settings(config, uses=("admin", "subscribers"))
     url = loaded.subscribers.resolved_url or fail("subscribers.url names no external directory")
     if not all(
         query.strip() and query.encode(errors="replace").decode() == query for query in queries

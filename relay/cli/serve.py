@@ -6,15 +6,17 @@ from relay.cli.common import ConfigOption, fail, run, settings
 def serve(config: ConfigOption = None) -> None:
     """Run the relay until SIGTERM or Ctrl-C."""
     from relay.agents.sockets import StartError
-    from relay.service import serve_until_stopped
-    from relay.workers.supervisor import supervise
 
-    loaded = settings(config)
+    loaded = settings(config, uses=None)
+    path = loaded.origin.path
     try:
-        run(
-            supervise(loaded, config)
-            if config and loaded.workers > 1
-            else serve_until_stopped(loaded, config)
-        )
+        if path and loaded.workers > 1:
+            from relay.workers.supervisor import supervise
+
+            run(supervise(loaded, path))
+        else:
+            from relay.service import serve_until_stopped
+
+            run(serve_until_stopped(loaded, path))
     except StartError as error:
         fail(str(error))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from relay.cli.common import ConfigOption, fail, run, settings
+from relay.cli.common import ConfigOption, fail, find_store, run, settings
 
 app = typer.Typer(help="Back up or move the store.", no_args_is_help=True)
 Source = Annotated[
@@ -27,6 +27,7 @@ def backup(
     from store.database.interface import StoreError
 
     configured = settings(config)
+    find_store(configured)
     try:
         if configured.store.url:
             back_up_postgres(configured.store.url.get_secret_value(), file)
@@ -46,7 +47,7 @@ def copy(config: ConfigOption = None, source: Source = None, url: Target = None)
     from store.database.interface import StoreError
     from store.database.postgres_url import place_of
 
-    configured = settings(config)
+    configured = settings(config, uses=() if url else ("store",))
     if url is None:
         if configured.store.url is None:
             fail("name the PostgreSQL database with --to, or as store.url in the configuration")

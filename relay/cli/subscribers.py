@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from relay.cli.common import ConfigOption, fail, open_store, run, settings
+from relay.cli.common import ConfigOption, fail, notice, open_store, run, settings
 from relay.cli.explain import explain
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def import_file(
         fail(f"{file}: rows refused: {len(refusals)}; nothing was imported")
 
     async def register() -> None:
-        async with open_store(configured) as store:
+        async with open_store(configured, create=True) as store:
             await store.subscribers.register(entries)
 
     run(register())
@@ -102,8 +102,7 @@ app.command()(explain)
 def _with_notice(path: Path | None) -> "Config":
     config = settings(path)
     if config.subscribers.url:
-        notice = "subscribers.url says who is registered; only bars and no-mms marks count here"
-        print(f"mmsrelay: {notice}", file=sys.stderr)
+        notice("subscribers.url says who is registered; only bars and no-mms marks count here")
     return config
 
 
@@ -121,7 +120,7 @@ async def _set_state(
 ) -> None:
     config = _with_notice(path)
     numbers = _numbers(written, config)
-    async with open_store(config) as store:
+    async with open_store(config, create=state == "active") as store:
         await store.subscribers.set_state(numbers, state, mms)
     for number in numbers:
         _show(number, state, mms)

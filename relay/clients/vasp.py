@@ -97,6 +97,7 @@ class Vasp:
         to: Sequence[str],
         parts: Sequence[Part],
         *,
+        sender: str = "",
         cc: Sequence[str] = (),
         bcc: Sequence[str] = (),
         subject: str = "",
@@ -108,6 +109,7 @@ class Vasp:
         return self._call(
             "Submit",
             parts,
+            sender,
             Recipients={"To": _addresses(to), "Cc": _addresses(cc), "Bcc": _addresses(bcc)},
             EarliestDeliveryTime=_time(deliver_at),
             ExpiryDate=_time(expiry),
@@ -127,14 +129,19 @@ class Vasp:
     def cancel(self, message_id: str) -> Answer:
         return self._call("Cancel", (), MessageID=one_line(message_id))
 
-    def _call(self, operation: str, parts: Sequence[Part], **fields: object) -> Answer:
+    def _call(
+        self, operation: str, parts: Sequence[Part], sender: str = "", **fields: object
+    ) -> Answer:
         self._transport.parts = parts
         if parts:
             fields["Content"] = {"href": f"cid:{CONTENT_ID}"}
+        identification: dict[str, object] = {"VASPID": one_line(self._user)}
+        if sender:
+            identification["SenderAddress"] = {_element_for(sender): one_line(sender)}
         try:
             response = self._service[operation](
                 MM7Version=Dialect().version,
-                SenderIdentification={"VASPID": one_line(self._user)},
+                SenderIdentification=identification,
                 _soapheaders={"TransactionID": uuid4().hex},
                 **fields,
             )

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from pydantic_core import ErrorDetails
 from mmscodecs import text
 from proxylets.settings.units import CONFIG_FOLDER, local_path, suggest
 from relay.config.model import Config
+from relay.config.origin import Origin, Place
 
-Place = tuple[str | int, ...]
+# Every command reads these sections.
+_ALWAYS_USED = ("data_dir", "numbering", "messages")
 _MOST_VALUES = 1_000_000
 _DEEPEST = 30
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
@@ -42,11 +45,17 @@ def read(path: Path) -> bytes:
         raise ConfigError(f"{path}: {error.strerror}") from None
 
 
-def load(path: Path | None, source: bytes | None = None) -> Config:
-    """`source` stands for the file's bytes."""
+def load(
+    path: Path | None, source: bytes | None = None, uses: Collection[str] | None = None
+) -> Config:
+    """`source` stands for the file's bytes.
+
+    With `uses`, an `{env: ...}` or `{file: ...}` outside those sections need not be readable.
+    Such a configuration holds stand-ins, and must not be served.
+    """
     if path is None:
         return Config()
-    reader, previous = _Reader(path), CONFIG_FOLDER.set(path.parent)
+    reader, previous = _Reader(path, uses), CONFIG_FOLDER.set(path.parent)
     try:
         config = Config.model_validate(
             reader.read(_decode(read(path) if source is None else source))
@@ -55,9 +64,11 @@ def load(path: Path | None, source: bytes | None = None) -> Config:
         raise reader.explain(error.errors(include_url=False)) from None
     finally:
         CONFIG_FOLDER.reset(previous)
-    if faults := [reader.at(*fault) for fault in config.order_faults()]:
+    if faults := [reader.origin.at(*fault) for fault in config.order_faults()]:
         raise ConfigError("\n".join(faults))
-    return config.model_copy(update={"indirect_values": frozenset(reader.indirect_values)})
+    config = config.model_copy(update={"indirect_values": frozenset(reader.indirect_values)})
+    config._origin = reader.origin
+    return config
 
 
 def _decode(data: bytes) -> str:
@@ -67,9 +78,11 @@ def _decode(data: bytes) -> str:
 class _Reader:
     """Every scalar stays text until the model types it, so `+1555`, `0123` and `NO` survive."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._lines: dict[Place, int] = {(): 1}
+    def __init__(self, path: Path, uses: Collection[str] | None) -> None:
+        self.origin = Origin(path)
+        self._lines = self.origin.lines
+        self._uses = uses
+        self._unread: dict[Place, str] = {}
         self._values = 0
         self.indirect_values: set[str] = set()
 
@@ -103,7 +116,10 @@ class _Reader:
             return [self._convert(v, (*place, n), depth + 1) for n, v in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._resolved(self._mapping(node, place, depth + 1), place)
-        return None if node.tag == _NULL else node.value
+        if node.tag == _NULL:
+            return None
+        self.origin.written[place] = node.value
+        return node.value
 
     def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -135,15 +151,27 @@ class _Reader:
                 case _:
                     return mapping
         except KeyError:
-            raise ConfigError(self.at(place, f"{name} is not set in the environment")) from None
+            return self._stand_in(place, f"{name} is not set in the environment")
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            raise ConfigError(self.at(place, f"{name}: {cause}")) from None
+            return self._stand_in(place, f"{name}: {cause}")
         self.indirect_values.add(value)
         return value
 
-    def at(self, place: Place, problem: str) -> str:
-        return str(self._error(*self._locate(place, problem)))
+    def _stand_in(self, place: Place, why: str) -> str:
+        """A value that passes for one that cannot be read, if the command has no use for it."""
+        if self._uses is None or place[0] in (*_ALWAYS_USED, *self._uses):
+            raise ConfigError(self.origin.at(place, why)) from None
+        self.origin.unread.add(place)
+        self._unread[place] = why
+        match place:
+            case ("store" | "subscribers", "url"):
+                return "postgresql://unread.invalid/unread"
+            case ("cache", "backend"):
+                return "redis://unread.invalid"
+            case (*_, "listen" | "smtp" | "smarthost"):
+                return "unread.invalid:1"
+        return "http://unread.invalid/{number}" if str(place[-1]).endswith("url") else "1"
 
     def explain(self, faults: list[ErrorDetails]) -> ConfigError:
         """In the file's order. A misspelt key is not also reported as missing."""
@@ -154,7 +182,7 @@ class _Reader:
             if fault["type"] != "missing"
             or (fault["loc"][:-1], f"did you mean {fault['loc'][-1]}?") not in hints
         ]
-        return ConfigError("\n".join(str(self._error(*fault)) for fault in sorted(described)))
+        return ConfigError("\n".join(words for _, words in sorted(described)))
 
     def _describe(self, fault: ErrorDetails) -> tuple[int, str]:
         """Values are not quoted, since they may be secret."""
@@ -165,15 +193,10 @@ class _Reader:
         elif fault["type"] == "literal_error":
             choices = re.findall("'(.*?)'", fault["ctx"]["expected"])
             problem += "; " + suggest(str(fault["input"]), choices)
-        return self._locate(place, problem)
-
-    def _locate(self, place: Place, problem: str) -> tuple[int, str]:
-        known = next(place[:n] for n in range(len(place), -1, -1) if place[:n] in self._lines)
-        key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
-        return self._lines[known], f"{key}: {problem}" if key else problem
+        return self.origin.line(place), self.origin.at(place, self._unread.get(place, problem))
 
     def _error(self, line: int, problem: str) -> ConfigError:
-        return ConfigError(f"{self._path}:{line}: {problem}")
+        return ConfigError(f"{self.origin.path}:{line}: {problem}")
 
 
 def _names_proxylet(place: Place) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from proxylets import order
@@ -14,6 +14,7 @@ from proxylets.settings.units import Address, Count, HostPort, LocalPath, Sectio
 from proxylets.settings.vasps import ListQuery
 from relay.config.adaptation import AdaptationSettings, UaprofSettings
 from relay.config.cache import CacheSettings
+from relay.config.origin import Origin
 from relay.config.push import PushSettings
 from relay.config.smtp import SmtpSettings
 from relay.config.store import StoreSettings
@@ -50,6 +51,7 @@ class Config(Settings):
         default=frozenset(), exclude=True, repr=False, max_length=0
     )
     """Set by the loader: what came from the environment or a file, and is never shown."""
+    _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @field_validator("contexts")
     @classmethod
@@ -66,6 +68,10 @@ class Config(Settings):
                 if isinstance(members, ListQuery):
                     raise ValueError(f"the list {name} of {vasp.id} is a query, which needs a url")
         return value
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
 
     @property
     def chains(self) -> dict[tuple[str, ...], ContextSettings | SmtpSettings]:

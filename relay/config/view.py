@@ -1,6 +1,7 @@
 """A configuration as it may be shown: with no secret in it."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
@@ -37,6 +38,12 @@ def shown(config: Config) -> dict[str, Any]:
     for section, url in (("store", config.store.url), ("subscribers", config.subscribers.url)):
         if url:
             values[section]["url"] = hide(url.get_secret_value(), "")
+    for *sections, last in config.origin.unread:
+        holder: Any = values
+        with suppress(LookupError, TypeError):  # a value may be shown in another shape
+            for section in sections:
+                holder = holder[section]
+            holder[last] = HIDDEN
     return values
 
 

@@ -52,7 +52,7 @@ async def test_a_backup_made_under_load_restores_what_was_acknowledged(tmp_path)
 async def test_a_failed_backup_leaves_nothing_and_overwrites_nothing(tmp_path):
     config, file = tmp_path / "relay.yaml", tmp_path / "backup.db"
     config.write_text("data_dir: data")
-    assert "no SQLite store" in (await backup(config, file)).stderr
+    assert "no store at" in (await backup(config, file)).stderr
     await subscribers(config, "add", BOB)
     assert "overwrites nothing" in (await backup(config, config)).stderr
     assert "store itself" in (await backup(config, tmp_path / "data" / "store.db-wal")).stderr

@@ -92,3 +92,9 @@ async def test_a_failure_is_one_line(vas, words, cause):
 async def test_no_relay(vas):
     result = await vas("cancel", "m1", "--url", f"http://127.0.0.1:{free_port()}/mm7")
     assert (result.exit_code, "Connection refused" in result.stderr) == (1, True)
+
+
+async def test_vas_and_phone_take_the_same_options(phones):
+    words = ["--to", BOB, "--text", "hi", "--expiry", "PT1H", "--config", phones._config]
+    for command in (["vas", "submit", "--from", "4040"], ["phone", "send", "--from", ANN]):
+        assert message_id(await asyncio.to_thread(CliRunner().invoke, app, command + words))

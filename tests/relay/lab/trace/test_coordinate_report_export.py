@@ -12,7 +12,7 @@ from proxylets.settings.units import LOOPBACK
 from proxylets.trace.anonymising import Anonymiser
 from proxylets.trace.files import RecordWriter
 from proxylets.trace.records import request_record
-from relay.cli.trace import app
+from relay.cli.lab.trace import app
 from relay.lab.trace import coordinate, coordinate_sources
 from relay.lab.trace.coordinate_sources import Sources
 from tests.browser import browser  # noqa: F401

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relay.cli.common import fail, need_lab, run
-from relay.cli.lab import ProfilesOption, read_profiles
+from relay.cli.lab.bench import ProfilesOption, read_profiles
 
 if TYPE_CHECKING:
     from relay.lab.simulation.population import Population

@@ -1,4 +1,4 @@
-"""The lab's commands."""
+"""`mmsrelay bench`."""
 
 import shutil
 from importlib.util import find_spec
@@ -9,6 +9,7 @@ import typer
 
 from relay.cli.common import fail, need_lab, run
 
+app = typer.Typer()
 ProfilesOption = Annotated[
     Path | None,
     typer.Option(
@@ -19,14 +20,9 @@ ProfilesOption = Annotated[
 ]
 
 
-def demo() -> None:
-    """Broadcast a photo to simulated handsets, replace it half way, and show what each got."""
-    from relay.lab import demo
-
-    run(demo.main())
-
-
+@app.callback(invoke_without_command=True)
 def bench(
+    context: typer.Context,
     profiles: ProfilesOption = None,
     rounds: Annotated[int, typer.Option(min=1, help="How often to run each workload.")] = 3,
     setup: Annotated[
@@ -34,7 +30,11 @@ def bench(
         typer.Option(metavar="STORE+CACHE", help="As in postgres+redis. Repeatable. Default: all."),
     ] = None,
 ) -> None:
-    """Measure the CPU cost of three workloads, in bare GETs."""
+    """Run a benchmark. With none named, measure three workloads' CPU cost, in bare GETs."""
+    if context.invoked_subcommand:
+        if profiles or setup:
+            fail("--profiles and --setup go after the benchmark's name, where it takes them")
+        return
     need_lab("psutil")
     from relay.lab.bench import backends
     from relay.lab.bench import costs as bench
@@ -44,7 +44,8 @@ def bench(
     run(bench.main(read_profiles(profiles), rounds, setup or backends.SETUPS))
 
 
-def bench_pictures(
+@app.command()
+def pictures(
     photos: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -75,14 +76,16 @@ def read_profiles(folder: Path | None) -> dict[str, bytes] | None:
     return {f"{index}.xml": path.read_bytes() for index, path in enumerate(paths)}
 
 
-def bench_queries() -> None:
+@app.command()
+def queries() -> None:
     """Compare the directory's semantic cache with a page cache and an exact-query cache."""
     from relay.lab.queries import bench
 
     run(bench.main())
 
 
-def bench_scale(
+@app.command()
+def scale(
     studies: Annotated[
         list[str] | None,
         typer.Argument(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from relay.cli import vas
+from relay.cli.clients import options
 from relay.cli.common import ConfigOption, fail, open_store, settings
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Act as a handset, over MM1.", no_args_is_help=True)
 
 Result = TypeVar("Result")
+_USED = ("listen", "public_url")
 Mmsc = Annotated[
     str, typer.Option(metavar="URL", help="Where to post, if not to the configured relay.")
 ]
@@ -23,38 +24,46 @@ Mmsc = Annotated[
 
 @app.command()
 def send(
-    files: vas.Files = None,
+    files: options.Files = None,
     *,
     sender: Annotated[str, typer.Option("--from", metavar="NUMBER", help="This phone's number.")],
-    to: vas.To = None,
-    cc: vas.Cc = None,
-    bcc: vas.Bcc = None,
-    subject: vas.Subject = "",
-    text: vas.Words = "",
+    to: options.To = None,
+    cc: options.Cc = None,
+    bcc: options.Bcc = None,
+    subject: options.Subject = "",
+    text: options.Words = "",
+    expiry: options.Expiry = "",
+    deliver_at: options.DeliverAt = "",
     hide_sender: Annotated[
         bool, typer.Option("--hide-sender", help="Keep the number from the recipients.")
     ] = False,
-    delivery_report: vas.DeliveryReport = False,
-    read_report: vas.ReadReport = False,
+    delivery_report: options.DeliveryReport = False,
+    read_report: options.ReadReport = False,
     config: ConfigOption = None,
-    mmsc: Mmsc = "",
+    mmsc: options.Url = "",
 ) -> None:
     """Send a message, and print its Message-ID."""
     from mmscodecs.mm1.replies import OK
     from relay.cli import display
 
-    vas.require_recipient(to, cc, bcc)
-    parts = vas.content(files, text)
+    options.require_recipient(to, cc, bcc)
+    parts = options.content(files, text)
     headers = {
         "cc": cc,
         "bcc": bcc,
         "subject": subject or None,
+        "expiry": options.when_of("--expiry", expiry),
+        "delivery_time": options.when_of("--deliver-at", deliver_at),
         "sender_visibility": "hide" if hide_sender else None,
         "delivery_report": delivery_report,
         "read_report": read_report,
     }
     answer = _with_handset(
-        settings(config), mmsc, sender, "", lambda phone: phone.send(to or (), parts, **headers)
+        settings(config, uses=_USED),
+        mmsc,
+        sender,
+        "",
+        lambda phone: phone.send(to or (), parts, **headers),
     ).headers
     status, note = answer.get("response-status"), answer.get("response-text")
     detail = f": {note}" if note else ""
@@ -79,9 +88,10 @@ def fetch(
     mmsc: Mmsc = "",
 ) -> None:
     """Receive the messages, reports and texts that wait for a number in the relay's outbox."""
-    from relay.cli import display, receiving
+    from relay.cli import display
+    from relay.cli.clients import receiving
 
-    configured = settings(config)
+    configured = settings(config, uses=_USED if url else (*_USED, "store"))
 
     async def receive(phone: "Handset") -> list[str]:
         if url:
@@ -109,7 +119,7 @@ def _with_handset(
 
     from mmscodecs.addresses import is_number
     from mmscodecs.text import one_line
-    from relay.cli.receiving import FAILURES, explain
+    from relay.cli.clients.receiving import FAILURES, explain
     from relay.clients.handset import Handset
 
     number = config.numbering.rules.normalise(written) or ""

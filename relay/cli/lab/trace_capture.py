@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Annotated
 import typer
 
 from relay.cli.common import fail, need_lab
-from relay.cli.trace_options import KeyOption, PlainOption, anonymiser
+from relay.cli.lab.trace_options import KeyOption, PlainOption, anonymiser
 
 if TYPE_CHECKING:
     from proxylets.trace.files import RecordWriter

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from relay.cli import trace_capture
 from relay.cli.common import fail, need_lab
+from relay.cli.lab import trace_capture
 
 app = typer.Typer(help="Record real traffic, anonymised, and study it.", no_args_is_help=True)
 app.command()(trace_capture.collect)
