@@ -8,7 +8,7 @@ from mmscodecs.message import Message
 from mmscodecs.mm1 import pdu, replies, requests
 from mmscodecs.operations import Accepted, Deleted, Listing, Notice, Request, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
-from proxylets.common.mm1 import NO_CONTENT, Mm1Wire, retrieve_conf
+from proxylets.common.mm1 import EMPTY, Mm1Wire, retrieve_conf
 from proxylets.engine.exchange import BodyError, Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
 from store.messages.identifiers import token_in
@@ -61,14 +61,14 @@ class Mm1Codec(Proxylet):
         reply, retrieval = exchange.reply, exchange.retrieval
         if isinstance(reply, Message) and retrieval:
             retrieval.copy = replies.shared_body(reply)
-            exchange.response = retrieve_conf(self.services, retrieval, retrieval.copy)
+            exchange.response = retrieve_conf(self.services, exchange, retrieval, retrieval.copy)
         elif isinstance(reply, Refusal):
             exchange.response = wire.refuse(exchange, reply)
         elif isinstance(reply, Listing):
             exchange.response = await asyncio.to_thread(wire.confirm, reply)
         elif isinstance(reply, Accepted | Deleted):
             unanswered = isinstance(exchange.request, Notice)
-            exchange.response = NO_CONTENT if unanswered else wire.confirm(reply)
+            exchange.response = EMPTY if unanswered else wire.confirm(reply)
         return PROCEED
 
 

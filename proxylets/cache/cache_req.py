@@ -25,7 +25,7 @@ class CacheRequest(Proxylet):
         if services.cache.selects(retrieval.delivery):
             retrieval.selected = True
             if copy := await self._find_copy(exchange, retrieval):
-                exchange.response = retrieve_conf(services, retrieval, copy)
+                exchange.response = retrieve_conf(services, exchange, retrieval, copy)
                 services.cache.served(retrieval.delivery, alias_name(self._chain, retrieval))
                 result, verdict = "hit", FINISH
             elif retrieval.original:

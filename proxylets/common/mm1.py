@@ -5,11 +5,13 @@ from mmscodecs.mm1 import mmbox_replies, pdu, replies
 from mmscodecs.operations import Notice, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.common import links
+from proxylets.common.handsets import SDU_SIZE, gateway_limit
 from proxylets.engine.exchange import Exchange, Response, Retrieval, Wire
 from proxylets.services.bundle import Services
 from store.terms import Interface
 
-NO_CONTENT = Response(204)
+# Not 204: mmsd-tng drops a message unless its answer gets 200, and wapbox wants a type.
+EMPTY = Response(200, MMS_MESSAGE)
 # A gateway's cache would serve a copy that has been replaced, and the relay would never know.
 _PRIVATE = {"Cache-Control": "no-store, no-transform"}
 # Android retries on anything but 404.
@@ -36,11 +38,13 @@ class Mm1Wire(Wire):
         if not isinstance(request, Retrieve | Notice):
             return self.confirm(refusal)
         if refusal.problem is Problem.NOT_FOUND and not isinstance(request, Retrieve):
-            return NO_CONTENT  # the message is long gone, and the handset has nothing to mend
+            return EMPTY  # the message is long gone, and the handset has nothing to mend
         return Response.plain(_HTTP_STATUS.get(refusal.problem, 403), refusal.reason)
 
 
-def retrieve_conf(services: Services, retrieval: Retrieval, copy: bytes) -> Response:
+def retrieve_conf(
+    services: Services, exchange: Exchange, retrieval: Retrieval, copy: bytes
+) -> Response:
     """A few bytes for this recipient, and then the shared ones."""
     delivery, handset = retrieval.delivery, retrieval.handset
     version = services.settings.messages.version
@@ -51,4 +55,14 @@ def retrieve_conf(services: Services, retrieval: Retrieval, copy: bytes) -> Resp
         version = min(version, handset.mms_version)
     to = delivery.recipient if delivery.named_alone else ""
     head = replies.recipient_head(delivery.token, version, to)
+    if SDU_SIZE in exchange.headers:
+        _check_fit(services, exchange, delivery.token, len(head) + len(copy))
     return Response(200, MMS_MESSAGE, copy, head, _PRIVATE)
+
+
+def _check_fit(services: Services, exchange: Exchange, token: str, size: int) -> None:
+    """The gateway would take all of it and give the phone nothing, which looks like a delivery."""
+    if (limit := gateway_limit(exchange.headers)) is not None and size > limit:
+        reason = f"the message is {size} bytes, and {SDU_SIZE} leaves room for {limit}"
+        services.store.deliveries.explain(token, reason)
+        raise Refusal(Problem.CONTENT_REFUSED, reason)

@@ -55,11 +55,11 @@ class Agent:
         url, upload = request.rel_url, _Upload(self, request)
         exchange = Exchange(
             request.method,
-            url.path,
+            url.path or "/",  # a proxy is asked for http://mmsc.example, with no path
             request.headers,
             request.remote or "",
             url.raw_query_string,
-            raw_path=url.raw_path,
+            raw_path=url.raw_path or "/",
             read_body=upload.read,
             stream_body=upload.read if request.body_exists else None,
         )

@@ -70,7 +70,7 @@ async def test_the_answer_to_a_cancellation_is_taken(relay):
     data = pdu.encode(answer | {"cancel-status": "received"})
     for headers in ({"X-MSISDN": BOB}, {}):
         async with relay.net.session.post(f"{relay.url}/mms", data=data, headers=headers) as reply:
-            assert (reply.status, await reply.read()) == (204, b"")
+            assert (reply.status, await reply.read()) == (200, b"")
 
 
 async def test_a_chunked_post_and_one_through_an_apn_proxy(relay):
