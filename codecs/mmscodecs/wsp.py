@@ -1,6 +1,7 @@
 """The primitive values of WSP (WAP-230), in which MMS PDUs are written."""
 
 from mmscodecs import text as charsets
+from mmscodecs.charsets import is_wide
 from mmscodecs.errors import corrupt
 
 _LENGTH_QUOTE = 0x1F
@@ -99,11 +100,11 @@ class Reader:
         raw = value.rest()
         if len(raw) > _LONGEST_TEXT:
             raise corrupt(f"the text before byte {self.at} is too long")
-        if charset.startswith(("utf-16", "iso-10646")):
+        if is_wide(charset):
             # The zero bytes inside wide characters do not end the text, and 7F may begin one.
             if raw[:1] == b"\x7f" and raw[1:2] >= b"\x80":
                 raw = raw[1:]
-            raw = raw[: len(raw) & ~1]
+            raw = raw[: len(raw) & (~3 if "32" in charset else ~1)]
         else:
             raw = raw.removeprefix(b"\x7f").partition(b"\0")[0]
         return charsets.one_line(charsets.decode(raw, charset))

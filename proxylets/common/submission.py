@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 from collections.abc import Sequence
 
+from mmscodecs.corrections import corrected
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Part, text_part
 from mmscodecs.mm1.fields import V1_2
@@ -33,10 +34,10 @@ async def accept(
 ) -> Accepted:
     caller, now = exchange.known_caller(), services.clock.now()
     exchange.notes["from"] = caller.address
-    parts = _content(submit)
-    services.adapter.check(parts)
     asked = (caller, submit, services.settings.messages.repeat_window)
     large = submit.message.size > LARGE or len(submit.recipients) > BROADCAST
+    parts = await asyncio.to_thread(_content, submit) if large else _content(submit)
+    services.adapter.check(parts)
     repeat = await asyncio.to_thread(repeat_of, *asked) if large else repeat_of(*asked)
     try:
         deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
@@ -97,7 +98,7 @@ def believable_date(date: int, now: float) -> int:
 def _content(submit: Submit) -> tuple[Part, ...]:
     message = submit.message
     if message.parts:
-        return message.parts
+        return corrected(message)
     if not message.subject:
         raise Refusal(Problem.CONTENT_REFUSED, "the message has no content and no subject")
     return (text_part(message.subject),)

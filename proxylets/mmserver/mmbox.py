@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 from hashlib import sha256
 
+from mmscodecs.corrections import corrected
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import (
     Accepted,
@@ -101,6 +102,7 @@ class MmboxService:
         source = await asyncio.to_thread(_fingerprint, request)
         message = dataclasses.replace(
             message,
+            parts=await asyncio.to_thread(corrected, message),
             message_id=new_message_id(now),
             sender=message.sender or owner,
             date=message.date if 0 < message.date <= now else int(now),

@@ -1,8 +1,10 @@
 """A sender's changes to a message that is already accepted."""
 
+import asyncio
 import dataclasses
 from typing import Any
 
+from mmscodecs.corrections import with_text_corrected
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
 from proxylets.common import submission
@@ -14,12 +16,15 @@ from store.messages.revisions import Reach
 
 async def replace(services: Services, exchange: Exchange, request: Replace) -> Accepted:
     now, changes = services.clock.now(), dict(request.changes)
-    services.adapter.check(request.parts or ())
+    if parts := request.parts:
+        services.adapter.check(parts)
+        may_convert = changes.get("adaptation_allowed") is True and not changes.get("drm")
+        parts = await asyncio.to_thread(with_text_corrected, parts, may_convert)
     if isinstance(date := changes.get("date"), int):
         changes["date"] = submission.believable_date(date, now)
     deliver_at = request.deliver_at.resolve(now) if request.deliver_at else None
     reach = await services.store.revisions.replace(
-        request.message_id, exchange.known_caller().origin, request.parts, changes, deliver_at
+        request.message_id, exchange.known_caller().origin, parts, changes, deliver_at
     )
     services.cache.purge(request.message_id, reach.revision, reach.recipients)
     return _reached(exchange, request.message_id, reach)

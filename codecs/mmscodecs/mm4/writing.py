@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mmscodecs import mime, text
 from mmscodecs.addresses import with_type
+from mmscodecs.corrections import labelled
 from mmscodecs.message import Message, writable_date
 from mmscodecs.mm4 import fields
 from mmscodecs.mm4.reading import Mail
@@ -48,7 +49,7 @@ def forward(origin: Origin, message: Message, expires_at: float) -> bytes:
         *(("X-Mms-Previously-sent-date-and-time", f"{n}, {_date(at)}") for n, (_, at) in earlier),
     ]
     head = _request(origin, fields.FORWARD, message.message_id, message.date, headers)
-    return head + mime.write_content(message.parts, f"content.{origin.mail_id}@{origin.domain}")
+    return head + mime.write_content(labelled(message), f"content.{origin.mail_id}@{origin.domain}")
 
 
 def delivery_report(origin: Origin, message: Message, of: str, status: str, at: float) -> bytes:

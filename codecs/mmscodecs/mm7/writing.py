@@ -7,6 +7,7 @@ from lxml import etree
 
 from mmscodecs import mime
 from mmscodecs.addresses import is_mailbox, is_number
+from mmscodecs.corrections import labelled
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
 from mmscodecs.mm7 import times
@@ -161,7 +162,7 @@ def deliver(call: Call, message: Message, recipient: str) -> Body:
         )
     if message.parts:
         document.add(element, "Content").set("href", f"cid:{CONTENT_ID}")
-    return document.finish(message.parts)
+    return document.finish(labelled(message))
 
 
 def delivery_report(call: Call, message: Message, recipient: str, status: str, at: float) -> Body:
