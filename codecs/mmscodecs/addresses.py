@@ -126,7 +126,7 @@ class Numbering:
 class PrivateNumbering(Numbering):
     """A private plan: a number's normal form is its digits, as the core network stores them.
 
-    Only a number that a peer serves keeps its plus sign.
+    Only a number of the world outside keeps its plus sign.
     """
 
     def is_number(self, address: str) -> bool:
@@ -147,11 +147,16 @@ class PrivateNumbering(Numbering):
 
     def _number(self, digits: str) -> str | None:
         bare = self.without_plus(digits)
-        if is_number(digits) and (theirs := _longest(self.peer_prefixes, digits)):
-            ours = _longest(self.strip_prefixes, digits) or "+"
-            if len(ours) < len(theirs) or not self.is_local(bare):
-                return digits
+        if is_number(digits) and not self._is_private(digits, bare):
+            return digits
         return bare if _DIGITS.fullmatch(bare) else None
+
+    def _is_private(self, number: str, bare: str) -> bool:
+        """Whether what looks like E.164 is one of this plan's numbers, as a phone wrote it."""
+        if len(_longest(self.peer_prefixes, number)) > len(_longest(self.strip_prefixes, number)):
+            return False
+        known = bare in self.short_codes or bare.startswith(self.peer_prefixes)
+        return known or self.is_local(bare)
 
 
 def _longest(prefixes: tuple[str, ...], digits: str) -> str:

@@ -84,3 +84,23 @@ def is_assigned(number: str) -> bool:
     import phonenumbers
 
     return phonenumbers.is_valid_number(phonenumbers.parse(number))
+
+
+def is_too_short(number: str) -> bool:
+    """Whether a plus sign and digits can only be the start of a number."""
+    import phonenumbers
+
+    try:
+        reason = phonenumbers.is_possible_number_with_reason(phonenumbers.parse(number))
+    except phonenumbers.NumberParseException:
+        return True
+    results = phonenumbers.ValidationResult
+    return reason in (results.TOO_SHORT, results.IS_POSSIBLE_LOCAL_ONLY)
+
+
+def example_mobile(region: str) -> str | None:
+    """A mobile number of the country's usual length, in E.164."""
+    import phonenumbers
+
+    example = phonenumbers.example_number_for_type(region, phonenumbers.PhoneNumberType.MOBILE)
+    return f"+{example.country_code}{example.national_number}" if example else None

@@ -4,20 +4,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-import phonenumbers
-
-from mmscodecs import text
-from mmscodecs.addresses import Numbering, is_mailbox
+from mmscodecs import national, text
+from mmscodecs.addresses import Numbering, PrivateNumbering, is_mailbox
 from mmscodecs.errors import excerpt
 
 _DOMAIN = re.compile(r"(?:\*?@|\*?\.)?((?:[\w-]+\.)+[a-z][\w-]*|(?<=@)[\w-]+)", re.I | re.ASCII)
 _DIALLED = re.compile(r"(\+?[0-9]+)(\*?)")
 _PUNCTUATION = re.compile(r"\(0\)|[\s().\-\u2010-\u2015]")
 _COMMENT = re.compile(r"(^|\s)#(\s.*|$)|^\s*#\D.*")  # *21# and #21# are short codes
-_SHORT = (
-    phonenumbers.ValidationResult.TOO_SHORT,
-    phonenumbers.ValidationResult.IS_POSSIBLE_LOCAL_ONLY,
-)
 
 
 def check_entry(written: str) -> str:
@@ -48,6 +42,8 @@ def read_entries(path: Path) -> list[str]:
 
 
 class AddressList:
+    """The addresses that a list of entries covers."""
+
     def __init__(self, entries: Iterable[str], numbering: Numbering) -> None:
         self._whole: set[str] = set()
         self._prefixes: set[str] = set()
@@ -56,8 +52,13 @@ class AddressList:
             dialled = _DIALLED.fullmatch(_PUNCTUATION.sub("", entry))
             if domain := _DOMAIN.fullmatch(entry):
                 self._domains.add(domain[1].lower())
-            elif dialled and (dialled[2] or _is_partial(dialled[1])):
-                self._prefixes.update(_prefixes(dialled[1], numbering.country))
+            elif dialled and dialled[2]:
+                self._prefixes.update(_prefixes(dialled[1], numbering))
+            elif dialled and dialled[1].startswith("+") and national.is_too_short(dialled[1]):
+                # As in +1900, which is how the rest of the configuration writes a prefix.
+                self._prefixes.add(dialled[1])
+                if isinstance(numbering, PrivateNumbering):  # where it may be a whole number too
+                    self._whole.add(numbering.without_plus(dialled[1]))
             else:
                 self._whole.add((numbering.normalise(entry) or entry).lower())
 
@@ -72,23 +73,14 @@ class AddressList:
         return any(address[: n + 1] in self._prefixes for n in range(len(address)))
 
 
-def _is_partial(dialled: str) -> bool:
-    """As in +1900, which is how the rest of the configuration writes a prefix."""
-    if not dialled.startswith("+"):
-        return False
-    try:
-        return phonenumbers.is_possible_number_with_reason(phonenumbers.parse(dialled)) in _SHORT
-    except phonenumbers.NumberParseException:
-        return True
-
-
-def _prefixes(dialled: str, country: str) -> list[str]:
-    home = phonenumbers.PhoneMetadata.metadata_for_region(country)
-    if dialled.startswith("+") or home is None:
+def _prefixes(dialled: str, numbering: Numbering) -> list[str]:
+    if isinstance(numbering, PrivateNumbering):
+        return [dialled, numbering.without_plus(dialled)]
+    if dialled.startswith("+"):
         return [dialled]
-    if home.international_prefix and (abroad := re.match(home.international_prefix, dialled)):
+    home = national.country(numbering.country)
+    if abroad := home.abroad.match(dialled):
         return ["+" + dialled[abroad.end() :]]
-    code = str(home.country_code)
-    national = f"+{code}{dialled.removeprefix(home.national_prefix or '')}"
+    at_home = f"+{home.code}{dialled.removeprefix(home.trunk_prefix)}"
     # As it stands, it is also the start of short codes.
-    return [dialled, national, *(["+" + dialled] if dialled.startswith(code) else [])]
+    return [dialled, at_home, *(["+" + dialled] if dialled.startswith(home.code) else [])]

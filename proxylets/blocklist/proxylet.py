@@ -10,7 +10,7 @@ from pydantic import AfterValidator, PrivateAttr, model_validator
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Forward, Submit
 from proxylets.blocklist.address_list import AddressList, check_entry, read_entries
-from proxylets.common.addressing import normalise
+from proxylets.common.addressing import AS_DIALLED, normalise
 from proxylets.common.senders import SENDING, sender_of
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
@@ -55,10 +55,11 @@ class Blocklist(Proxylet):
         if blocked := self._first(self._senders(exchange), senders):
             raise Refusal(Problem.DENIED, f"messages from {excerpt(blocked)} are blocked")
         to = submit.recipients if isinstance(submit, Submit) else ()
+        dialled = exchange.interface in AS_DIALLED
         if len(to) > _CHECK_IN_THREAD:
-            blocked = await asyncio.to_thread(self._first, to, recipients)
+            blocked = await asyncio.to_thread(self._first, to, recipients, dialled)
         else:
-            blocked = self._first(to, recipients)
+            blocked = self._first(to, recipients, dialled)
         if blocked:
             raise Refusal(Problem.DENIED, f"messages to {excerpt(blocked)} are blocked")
         return PROCEED
@@ -77,6 +78,8 @@ class Blocklist(Proxylet):
             )
         return found
 
-    def _first(self, written: Iterable[str], listed: AddressList) -> str | None:
-        normal = (normalise(self.services.settings, each) for each in written)
+    def _first(
+        self, written: Iterable[str], listed: AddressList, dialled: bool = False
+    ) -> str | None:
+        normal = (normalise(self.services.settings, each, dialled=dialled) for each in written)
         return next((address for address in normal if address and address in listed), None)

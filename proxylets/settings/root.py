@@ -87,13 +87,9 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _share_numbers(self) -> Self:
-        ported = (n for n, owner in self.portability.exceptions.items() if owner != LOCAL)
         self.numbering.share_with(
             short_codes=(vasp.short_code for vasp in self.vasps if vasp.short_code),
-            peer_prefixes=(
-                *(prefix for peer in self.peers for prefix in peer.all_prefixes),
-                *ported,
-            ),
+            peer_prefixes=(prefix for peer in self.peers for prefix in peer.prefixes),
         )
         return self
 

@@ -81,7 +81,7 @@ class MmsReader:
     def _handset(self) -> None:
         headers, hide = self._seen.request_headers, self._anonymiser
         written = next(filter(None, map(headers.get, self._identity.headers)), "")
-        number = self._normal(written)
+        number = self._normal(written, dialled=False)
         if number:
             self._found["number"] = hide.text(number)
         if profile := _AFTER_PATH.sub("", _LOGIN.sub("", profile_url(headers))):
@@ -112,8 +112,8 @@ class MmsReader:
             self._found["refused"] = code >= 2000 or answer.body.name.lower() == "fault"
             self._message_id(answer.body.value("MessageID"))
 
-    def _normal(self, written: str) -> str:
-        return self._identity.numbering.normalise(written) or written
+    def _normal(self, written: str, dialled: bool = True) -> str:
+        return self._identity.numbering.normalise(written, dialled=dialled) or written
 
     def _message_id(self, value: str | None) -> None:
         if value:

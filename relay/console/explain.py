@@ -57,7 +57,7 @@ async def statement_of(config: "Config", source: "Source", query: str) -> str:
 
     settings = config.subscribers
     columns = settings.columns.model_dump(exclude_none=True)
-    layout = await inspect(source, settings.table, columns, config.numbering.rules.normalise)
+    layout = await inspect(source, settings.table, columns, config.numbering.rules)
     sql = layout.statement(query)
     await source.run(f"EXPLAIN {sql}", ())
     return sql

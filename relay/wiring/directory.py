@@ -50,7 +50,7 @@ async def open_directory(stack: AsyncExitStack, config: Config, services: Servic
         store=store.database,
         table=settings.table,
         columns=settings.columns.model_dump(exclude_none=True),
-        normalise=config.numbering.rules.normalise,
+        numbering=config.numbering.rules,
         numbers=semantic(1 - _LISTS_SHARE),
         lists=semantic(_LISTS_SHARE),
         neighbour_after=neighbour_after,

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mmscodecs.addresses import Numbering, with_type
+from mmscodecs.addresses import Numbering, PrivateNumbering, with_type
 
 US = Numbering("US", ("+1555",))
 
@@ -52,3 +52,47 @@ def test_only_numbers_under_a_prefix_are_local():
     addresses = ["+15551230001", "+447700900123", "88888", "+15551230001@x.example"]
     assert [US.is_local(address) for address in addresses] == [True, False, False, False]
     assert [Numbering().is_local(address) for address in addresses] == [True, True, False, False]
+
+
+LAB = PrivateNumbering()
+ALASKA = PrivateNumbering(
+    local_prefixes=("907", "15"),
+    strip_prefixes=("+1", "9", "00", "001"),
+    short_codes=frozenset({"9000"}),
+    peer_prefixes=("+1", "+44", "+19079", "2"),
+)
+
+
+@pytest.mark.parametrize(
+    ("numbering", "written", "as_stored", "as_dialled"),
+    [
+        (LAB, "1511/TYPE=PLMN", "1511", "1511"),
+        (LAB, "7", "7", "7"),
+        (LAB, "(907) 555-0111", "9075550111", "9075550111"),
+        (LAB, "0198765432100", "0198765432100", "0198765432100"),
+        (LAB, "+15551230001", "15551230001", "15551230001"),
+        (LAB, "1" * 21, None, None),
+        (LAB, "Ann@Example.org", "Ann@example.org", "Ann@example.org"),
+        (ALASKA, "+1 907 555 0111", "9075550111", "9075550111"),
+        (ALASKA, "+11511", "1511", "1511"),
+        (ALASKA, "0011511", "0011511", "1511"),
+        (ALASKA, "991511", "991511", "91511"),
+        (ALASKA, "9075550111", "9075550111", "9075550111"),
+        (ALASKA, "9000", "9000", "9000"),
+        (ALASKA, "9", "9", "9"),
+        (ALASKA, "+1200001", "200001", "200001"),
+        (ALASKA, "+13125550100", "+13125550100", "+13125550100"),
+        (ALASKA, "+19079550111", "+19079550111", "+19079550111"),
+        (ALASKA, "+33612345678", "+33612345678", "+33612345678"),
+        (Numbering(strip_prefixes=("9",)), "915551230001", "+915551230001", "+15551230001"),
+    ],
+)
+def test_a_private_plan_and_prefixes_to_strip(numbering, written, as_stored, as_dialled):
+    assert numbering.normalise(written) == as_stored
+    assert numbering.normalise(written, dialled=True) == as_dialled
+
+
+@given(st.text("0123456789+ ", max_size=14), st.sampled_from([LAB, ALASKA]))
+def test_a_private_normal_form_survives_mm1(written, numbering):
+    normal = numbering.normalise(written)
+    assert normal is None or numbering.normalise(with_type(normal)) == normal

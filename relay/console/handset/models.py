@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-import phonenumbers
-
-from mmscodecs.addresses import Numbering
+from mmscodecs.addresses import Numbering, PrivateNumbering
+from mmscodecs.national import example_mobile
 
 
 class PhoneModel(NamedTuple):
+    """A kind of phone, as the console offers it."""
+
     name: str
     product: str
     """Known by its User-Agent alone: nothing is fetched, and its copy can be rebuilt later."""
@@ -27,11 +28,13 @@ MODELS = {
 
 
 def trial_numbers(numbering: Numbering, count: int) -> list[str]:
-    """Up to nine local numbers, of the length that is usual in the country."""
-    example = phonenumbers.example_number_for_type(
-        numbering.country, phonenumbers.PhoneNumberType.MOBILE
-    )
-    usual = f"+{example.country_code}{example.national_number}" if example else "+15555550100"
-    prefix = min(numbering.local_prefixes, key=len, default=usual[:-4])
+    """Up to nine local numbers, of the country's usual length. A private plan gets four digits."""
+    if isinstance(numbering, PrivateNumbering):
+        usual, usual_prefix = "1000", "1"
+    else:
+        usual = example_mobile(numbering.country) or "+15555550100"
+        usual_prefix = usual[:-4]
+    prefix = min(numbering.local_prefixes, key=len, default=usual_prefix)
     room = max(len(usual) - len(prefix), 1)
-    return [prefix + str(101 + index).rjust(room, "0")[-room:] for index in range(count)]
+    numbers = (prefix + str(101 + index).rjust(room, "0")[-room:] for index in range(10))
+    return sorted(numbers, key=numbering.short_codes.__contains__)[:count]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from mmscodecs.addresses import Numbering
 from store.database.interface import Database, DirectoryError
 from store.semantic.cache import Answer, Neighbour, SemanticCache
 from store.semantic.query import Query, Row
@@ -14,7 +15,6 @@ from store.semantic.values import Values
 from store.subscribers.external import refreshes
 from store.subscribers.external.layout import Layout, Mismatch, inspect
 from store.subscribers.external.records import Record, record_of
-from store.subscribers.external.spelling import Normalise
 
 _BATCH = 1000
 
@@ -25,7 +25,7 @@ class Directory:
     table: str
     columns: Mapping[str, str]
     """The name of each field's column."""
-    normalise: Normalise
+    numbering: Numbering
     numbers: SemanticCache
     lists: SemanticCache
     """Apart, or each look-up of one number would search the rows of every list."""
@@ -101,7 +101,7 @@ class Directory:
     async def _inspected(self) -> Layout:
         if self._layout is None:
             source = self.numbers.source
-            self._layout = await inspect(source, self.table, self.columns, self.normalise)
+            self._layout = await inspect(source, self.table, self.columns, self.numbering)
         return self._layout
 
     async def _catch_up(self) -> None:

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mmscodecs.addresses import Numbering, PrivateNumbering
 from store.database.interface import DirectoryError
 from store.semantic.query import Kind, Source, Table, View, column_of, quoted
-from store.subscribers.external.spelling import Normalise, Spelling
+from store.subscribers.external.spelling import PrivateSpelling, Spelling
 
 _SAMPLE = 200
 _WHOLE_STATEMENT = re.compile(r"(\s|--.*\n)*(select|with)\b", re.IGNORECASE)
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
 
 
 async def inspect(
-    source: Source, name: str, columns: Mapping[str, str], normalise: Normalise
+    source: Source, name: str, columns: Mapping[str, str], numbering: Numbering
 ) -> Layout:
     table = await source.table(name) or await source.table(name.lower())
     if table is None:
@@ -45,7 +46,8 @@ async def inspect(
     text = not whole
     if source.dialect == "sqlite" and kind is not Kind.NUMBER:  # such a column may hold both
         text, whole = True, whole or not sample
-    return Layout(View.of([table]), found, Spelling(sample, normalise, text=text, whole=whole))
+    spelling = PrivateSpelling if isinstance(numbering, PrivateNumbering) else Spelling
+    return Layout(View.of([table]), found, spelling(sample, numbering, text=text, whole=whole))
 
 
 def _column(table: Table, field: str, wanted: str) -> str:
