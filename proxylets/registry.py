@@ -111,7 +111,9 @@ ResponseChain = Annotated[
 ]
 
 
-def build(services: Services, request: Sequence[Entry], response: Sequence[Entry]) -> Context:
+def build(
+    services: Services, request: Sequence[Entry], response: Sequence[Entry], title: str = "main"
+) -> Context:
     """A proxylet that both chains name with the same options is one object."""
     made: dict[tuple[str, str], Proxylet] = {}
 
@@ -124,4 +126,4 @@ def build(services: Services, request: Sequence[Entry], response: Sequence[Entry
                 raise ValueError(f"{entry.name}: {loading.one_line(error)}") from error
         return entry.name, made[key]
 
-    return Context(services, list(map(make, request)), list(map(make, response)))
+    return Context(services, list(map(make, request)), list(map(make, response)), title)

@@ -124,10 +124,14 @@ def _chains(config: Config, services: Services) -> Chains:
 
 def build_chains(config: Config, services: Services) -> Chains:
     # A configured context with this very path takes its place.
-    contexts = {LINK_PATH: registry.build(services, registry.Entry.chain("web_view"), ())}
-    for settings in config.contexts.values():
-        context = registry.build(services, settings.request, settings.response)
+    contexts = {
+        LINK_PATH: registry.build(services, registry.Entry.chain("web_view"), (), "web links")
+    }
+    for name, settings in config.contexts.items():
+        context = registry.build(services, settings.request, settings.response, name)
         contexts.update(dict.fromkeys(settings.paths, context))
     if config.smtp:
-        contexts[SMTP_PATH] = registry.build(services, config.smtp.request, config.smtp.response)
+        contexts[SMTP_PATH] = registry.build(
+            services, config.smtp.request, config.smtp.response, "smtp"
+        )
     return Chains(services, contexts)

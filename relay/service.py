@@ -148,6 +148,7 @@ async def _keep_house(services: Services, meter: Meter) -> None:
         try:
             await services.store.queues.take_over()
             await services.store.sweeper.sweep()
+            await services.store.refusals.sweep()
         except Exception as error:
             log.error("the sweep failed, and will be tried again: %s", error)
 

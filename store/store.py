@@ -8,6 +8,7 @@ from store.messages.messages import Messages
 from store.messages.outbox import Outbox
 from store.messages.peering import Peering
 from store.messages.queues import Queues
+from store.messages.refusals import Refusals
 from store.messages.revisions import Revisions
 from store.messages.sweep import Sweeper
 from store.subscribers.built_in import Subscribers
@@ -28,6 +29,7 @@ class Store:
         self.sweeper = Sweeper(database, clock, timing, self.deliveries)
         self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
         self.handsets = Handsets(database, self.subscribers)
+        self.refusals = Refusals(database, clock, self.deliveries)
         self.outbox = Outbox(database, clock)
 
     async def __aenter__(self) -> "Store":

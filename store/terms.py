@@ -38,6 +38,8 @@ INDETERMINATE = "indeterminate"
 """That report never came."""
 RECALLED = "recalled"
 """Retrieved, and then cancelled. To its sender it is reported as retrieved."""
+FAILED = (EXPIRED, REJECTED, UNRECOGNISED, UNREACHABLE)
+"""In these states, the recipient does not have the message and never will."""
 GONE = (CANCELLED, RECALLED, EXPIRED, UNREACHABLE)
 """In these states, the content location leads nowhere."""
 

@@ -1,5 +1,7 @@
 """Answering a handset, for the codec and for those who answer without it."""
 
+from collections.abc import Sequence
+
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm1 import mmbox_replies, pdu, replies
 from mmscodecs.operations import Notice, Retrieve
@@ -32,6 +34,10 @@ class Mm1Wire(Wire):
 
     def confirm(self, outcome: mmbox_replies.Outcome) -> Response:
         return Response(200, MMS_MESSAGE, mmbox_replies.confirmation(self.headers, outcome))
+
+    def named(self) -> tuple[str, Sequence[str]]:
+        to = [address for field in ("to", "cc", "bcc") for address in self.headers.get(field, ())]
+        return self.headers.get("from") or "", list(filter(None, to))
 
     def refuse(self, exchange: Exchange, refusal: Refusal) -> Response:
         request = exchange.request

@@ -1,18 +1,25 @@
 """Running an exchange through a context's request chain and response chain."""
 
+import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
 from hashlib import sha256
 from time import perf_counter
 from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
-from proxylets.engine import hooks
-from proxylets.engine.exchange import Exchange, Response
+from mmscodecs.operations import Accepted, Deleted, Reply
+from proxylets.engine import hooks, refusals
+from proxylets.engine.exchange import BodyError, Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Responders, Verdict
 from proxylets.services.bundle import Services
-from proxylets.services.metrics import Cell
+from proxylets.services.metrics import TOO_LATE, Cell, Endings
 
+log = logging.getLogger(__name__)
 Named = Sequence[tuple[str, Proxylet]]
+Runs = Sequence[tuple[str, hooks.Run]]
+_DONE = (Accepted, Deleted)
+_BEFORE_THE_MAIL = ("AUTH", "RCPT")
 _NOBODY_ANSWERS = Refusal(Problem.UNSUPPORTED, "no proxylet of this chain answers such a request")
 _NOT_HERE = Response.plain(404, "nothing is served here")
 
@@ -21,26 +28,43 @@ class _Step(NamedTuple):
     name: str
     run: hooks.Run
     seconds: Cell
+    endings: Endings
+
+
+class _Chain(NamedTuple):
+    steps: list[_Step]
+    walked_through: Cell
+
+
+def _chain(services: Services, context: str, side: str, named: Named, runs: Runs) -> _Chain:
+    metrics, names = services.metrics, tuple(name for name, _ in named)
+    endings = partial(metrics.verdicts.endings, context, side)
+    steps = [
+        _Step(name, run, metrics.proxylet_seconds[name,], endings(names[: names.index(name)]))
+        for name, run in runs
+    ]
+    return _Chain(steps, endings(names)["", ""])
 
 
 class Context:
-    """A request chain and a response chain."""
+    """A request chain and a response chain. `title` labels its counts."""
 
-    def __init__(self, services: Services, request: Named, response: Named) -> None:
+    def __init__(
+        self, services: Services, request: Named, response: Named, title: str = "main"
+    ) -> None:
         spent = services.metrics.proxylet_seconds
-        self._request = [
-            _Step(name, hooks.request_step(name, p, request[place + 1 :]), spent[name,])
+        inward = [
+            (name, hooks.request_step(name, p, request[place + 1 :]))
             for place, (name, p) in enumerate(request)
             if p.has("on_request")
         ]
-        self._response = [
-            _Step(name, hooks.step(name, p, "on_response"), spent[name,])
-            for name, p in response
-            if p.has("on_response")
-        ]
         if streamed := [(name, p, spent[name,]) for name, p in request if p.has("on_chunk")]:
-            name, _, seconds = streamed[0]
-            self._request.insert(0, _Step(name, hooks.streaming(streamed), seconds))
+            inward.insert(0, (streamed[0][0], hooks.streaming(streamed)))
+        outward = [
+            (n, hooks.step(n, p, "on_response")) for n, p in response if p.has("on_response")
+        ]
+        self._request = _chain(services, title, "request", request, inward)
+        self._response = _chain(services, title, "response", response, outward)
         everyone = {id(p): (name, p) for name, p in (*request, *response)}.values()
         self._starting = [(name, p.on_start) for name, p in everyone if p.has("on_start")]
         self._ending = [(name, p.on_end) for name, p in everyone if p.has("on_end")]
@@ -57,7 +81,7 @@ class Context:
             if verdict is PROCEED and exchange.reply is None and exchange.request is not None:
                 exchange.reply = _NOBODY_ANSWERS
             if verdict is not FINISH:
-                await _walk(self._response, exchange)
+                await _walk(self._response, exchange, _carried_out(exchange))
             exchange.response = response = exchange.response or _last_resort(exchange)
         finally:
             hooks.tell(self._ending, exchange)
@@ -74,24 +98,61 @@ def _fingerprint(chain: Named) -> str:
     return sha256(repr(described).encode()).hexdigest()[:6]
 
 
-async def _walk(steps: list[_Step], exchange: Exchange) -> Verdict:
+def _carried_out(exchange: Exchange) -> Reply | None:
+    """The answer, if it tells of a change that has been committed."""
+    done = isinstance(exchange.reply, _DONE) and exchange.method not in _BEFORE_THE_MAIL
+    return exchange.reply if done else None
+
+
+async def _walk(chain: _Chain, exchange: Exchange, done: Reply | None = None) -> Verdict:
+    """With `done`, no proxylet can make an error of that answer: one that tries is passed over."""
     started = perf_counter()
-    for name, run, seconds in steps:
+    for name, run, seconds, endings in chain.steps:
+        written = exchange.response
         try:
             verdict = await run(exchange)
             if verdict is not PROCEED and verdict is not RESPOND and verdict is not FINISH:
                 raise TypeError(f"it returned {verdict!r}, which is no verdict")
+            if done:
+                _check_still_true(exchange, verdict)
+            if verdict is not PROCEED:
+                endings[name, _how_it_ended(exchange, verdict)].value += 1
         except Exception as error:
-            exchange.reply = hooks.as_refusal(name, error)
-            exchange.notes["by"] = exchange.notes.pop(hooks.STREAM_REFUSER, name)
-            exchange.response = exchange.on_sent = None
-            verdict = RESPOND
+            refusal = hooks.as_refusal(name, error)
+            if done:
+                log.error("%s is too late to refuse a request that is done: %s", name, refusal)
+                endings[name, TOO_LATE].value += 1
+                exchange.notes["too_late"] = name
+                exchange.reply, exchange.response, verdict = done, written, PROCEED
+            else:
+                by = exchange.notes["by"] = str(exchange.notes.pop(hooks.STREAM_REFUSER, name))
+                meant = isinstance(error, Refusal | BodyError)
+                endings[by, "refused" if meant else "failed"].value += 1
+                exchange.reply, verdict = refusal, RESPOND
+                exchange.response = exchange.on_sent = None
         ended = perf_counter()
         seconds.value += ended - started
         started = ended
         if verdict is not PROCEED:
             return verdict
+    chain.walked_through.value += 1
     return PROCEED
+
+
+def _how_it_ended(exchange: Exchange, verdict: Verdict) -> str:
+    if isinstance(exchange.reply, Refusal):
+        return "refused"
+    return "answered" if verdict is RESPOND else "finished"
+
+
+def _check_still_true(exchange: Exchange, verdict: Verdict) -> None:
+    if isinstance(exchange.reply, Refusal):
+        raise exchange.reply
+    if exchange.response is None:
+        if verdict is not PROCEED:
+            raise Refusal(Problem.TEMPORARY, "it ended the chain with no response")
+    elif exchange.response.status >= 400:
+        raise Refusal(Problem.TEMPORARY, f"it answered with {exchange.response.status}")
 
 
 def _last_resort(exchange: Exchange) -> Response:
@@ -112,7 +173,7 @@ class Chains:
 
     def __init__(self, services: Services, contexts: Mapping[str, Context]) -> None:
         self._contexts = sorted(contexts.items(), key=lambda pair: -len(pair[0]))
-        self._events = services.events
+        self._services, self._events = services, services.events
         self._requests = services.metrics.requests
 
     async def run(self, exchange: Exchange) -> Response:
@@ -132,7 +193,8 @@ class Chains:
         outcome = "ok" if response.status < 400 else str(response.status)
         if isinstance(reply, Refusal):
             outcome = reply.problem.name.lower()
-            notes["reason"], notes["peer"] = reply.reason, exchange.peer
+        if outcome != "ok":
+            refusals.record(self._services, exchange, response, event)
         notes["ms"] = round(seconds * 1000, 1)
         self._requests[interface, event, outcome].value += 1
         self._events.write(event, {"via": interface, "outcome": outcome, **notes})

@@ -1,7 +1,7 @@
 """One request and its response, as they pass along a chain."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
@@ -102,6 +102,10 @@ class Wire(ABC):
     @abstractmethod
     def refuse(self, exchange: "Exchange", refusal: Refusal) -> Response:
         """The refusal in this protocol's terms. It is also used if the response chain fails."""
+
+    def named(self) -> tuple[str, Sequence[str]]:
+        """The sender and the recipients that were read of a request which could not be decoded."""
+        return "", ()
 
 
 @dataclass(slots=True)

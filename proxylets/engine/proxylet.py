@@ -92,6 +92,9 @@ class Proxylet:
 
         That is for every submit and refusal, but for a retrieval only on a cache miss, and what
         it makes of a retrieved message is then cached for every recipient.
+
+        A submit has been stored by now, so it is too late to refuse it: a failure is logged and
+        counted, and the sender is still told that it was accepted.
         """
         return _proceed()
 

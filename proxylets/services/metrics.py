@@ -3,6 +3,7 @@
 Counting is a plain addition. A snapshot is JSON, so that several processes can be added up.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 Snapshot = dict[str, list[Any]]
+TOO_LATE = "too_late"
+"""The verdict of a proxylet that failed or refused after the request was carried out."""
 
 
 class Cell:
@@ -42,6 +45,33 @@ class Family(dict[tuple[str, ...], Cell]):
         self[labels].value += 1
 
 
+Endings = defaultdict[tuple[str, str], Cell]
+"""How often walks along a chain have ended at one place, by proxylet and verdict."""
+
+
+class Verdicts(Family):
+    """A walk counts only where it ends. What passed each proxylet is worked out when it is read."""
+
+    def __init__(self, name: str, meaning: str) -> None:
+        super().__init__(name, meaning, "context", "chain", "proxylet", "verdict")
+        self._places: dict[tuple[str, str, tuple[str, ...]], Endings] = {}
+
+    def endings(self, context: str, chain: str, earlier: tuple[str, ...]) -> Endings:
+        """For the place after those proxylets, which stays right if a reload changes the order."""
+        return self._places.setdefault((context, chain, earlier), defaultdict(Cell))
+
+    def catch_up(self) -> None:
+        for (context, chain, earlier), endings in self._places.items():
+            for (ender, verdict), cell in endings.items():
+                times, cell.value = cell.value, 0
+                if ender:
+                    self[context, chain, ender, verdict].value += times
+                # After TOO_LATE the walk goes on, and is counted again where it ends.
+                for name in earlier if times and verdict != TOO_LATE else ():
+                    if name != ender:
+                        self[context, chain, name, "passed"].value += times
+
+
 class Metrics:
     def __init__(self) -> None:
         self.requests = Family(
@@ -50,6 +80,7 @@ class Metrics:
         self.proxylet_seconds = Family(
             "proxylet_seconds_total", "Time spent in each proxylet, waits included.", "proxylet"
         )
+        self.verdicts = Verdicts("proxylet_verdicts_total", "What each proxylet decided.")
         self.adaptations = Family("adaptations_total", "Parts really converted.")
         self.cache_requests = Family(
             "cache_requests_total", "Retrievals, by what the cache held for them.", "result"
@@ -83,6 +114,7 @@ class Metrics:
         return list(vars(self).values())
 
     def snapshot(self) -> Snapshot:
+        self.verdicts.catch_up()
         return {
             family.name: [[labels, cell.value] for labels, cell in family.items()]
             for family in self.families

@@ -78,6 +78,9 @@ _COUNT = """
             WHEN waiting + $2 + unconfirmed + $3 > 0 THEN expires_at
             WHEN kept = 0 AND review_at > $4 THEN $4 ELSE review_at END
     WHERE id = $1"""
+_COUNT_UNDELIVERED = """
+    UPDATE messages SET failed = failed + $2, cancelled = cancelled + $3, left_out = left_out + $4
+    WHERE id = $1"""
 KEEP = """
     UPDATE messages SET kept = 1, review_at = expires_at
     WHERE id = $1 AND kept = 0 AND has_content = 1"""
@@ -100,6 +103,7 @@ class Ledger:
         self._waiting: Counter[str] = Counter()
         self._unconfirmed: Counter[str] = Counter()
         """Both are changes to the counts of messages, by Message-ID."""
+        self._undelivered: list[Entry] = []
         self._kept: set[str] = set()
         self._latest = 0.0
         self._jobs: dict[tuple[str, str], tuple[str, Row]] = {}
@@ -214,6 +218,8 @@ class Ledger:
         entry.unconfirmed = value
 
     def _finish(self, entry: Entry, at: float, state: str, report_at: float | None = None) -> None:
+        if state != entry.state and (state in terms.FAILED or state == terms.CANCELLED):
+            self._undelivered.append(entry)
         entry.state, entry.settled_at = state, at
         wanted = entry.delivery_report and entry.report_allowed and state != terms.CANCELLED
         if wanted and not entry.reports_sent & _REPORT_BITS[DELIVERY_REPORT]:
@@ -342,6 +348,8 @@ class Ledger:
         await many(
             _COUNT, [(m, self._waiting[m], self._unconfirmed[m], grace_ends) for m in counted]
         )
+        if self._undelivered:
+            await many(_COUNT_UNDELIVERED, _tally(self._undelivered))
         if self._kept:
             await many(KEEP, [(message_id,) for message_id in sorted(self._kept)])
 
@@ -353,6 +361,14 @@ class Ledger:
         self._charges.append(
             Charge(at, record, e.message_id, e.origin, e.sender, e.recipient, e.size, status)
         )
+
+
+def _tally(undelivered: list[Entry]) -> list[Row]:
+    """For each message: how many more have failed, were cancelled and were left out."""
+    failed = Counter(e.message_id for e in undelivered if e.state != terms.CANCELLED)
+    cancelled = Counter(e.message_id for e in undelivered if e.state == terms.CANCELLED)
+    left_out = Counter(e.message_id for e in undelivered if not e.route)
+    return [(m, failed[m], cancelled[m], left_out[m]) for m in sorted(failed | cancelled)]
 
 
 @cache
