@@ -35,6 +35,7 @@ from relay.workers.measuring import Meter
 from relay.workers.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
 from store.clock import Clock
 from store.database.interface import StoreError
+from store.store import Store
 
 log = logging.getLogger(__name__)
 _SWEEP_EVERY = 2
@@ -90,7 +91,7 @@ async def start(
         try:
             services = await _services(stack, config, clock, events)
             await open_directory(stack, config, services)
-            await services.store.queues.take_over()
+            await _take_over(services.store)
             place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
             relay = Relay(config, path, services, place.group)
         except (StoreError, ConfigError) as error:
@@ -141,12 +142,20 @@ async def _services(
     )
 
 
+async def _take_over(store: Store) -> None:
+    """Carry on with what dead agents left. On a full disk that waits for the sweep to make room."""
+    with suppress(StoreError):  # it is in the log
+        await store.bulk.resume()
+        await store.queues.take_over()
+
+
 async def _keep_house(services: Services, meter: Meter) -> None:
     while True:
         await services.clock.wait(services.clock.now() + _SWEEP_EVERY)
         meter.bequeath()
         try:
-            await services.store.queues.take_over()
+            await services.store.database.check_health()
+            await _take_over(services.store)
             await services.store.sweeper.sweep()
             await services.store.refusals.sweep()
         except Exception as error:

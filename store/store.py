@@ -3,6 +3,7 @@
 from store.clock import Clock
 from store.database import schema
 from store.database.interface import Database
+from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
 from store.messages.messages import Messages
 from store.messages.outbox import Outbox
@@ -22,11 +23,12 @@ class Store:
     ) -> None:
         self.database = database
         self.deliveries = Deliveries(database, clock, timing)
-        self.messages = Messages(database, clock, self.deliveries)
-        self.revisions = Revisions(database, clock, self.deliveries)
+        self.bulk = BulkChanges(database, clock, self.deliveries)
+        self.messages = Messages(database, clock, self.deliveries, self.bulk)
+        self.revisions = Revisions(database, clock, self.deliveries, self.bulk)
         self.peering = Peering(database, clock, self.deliveries)
         self.queues = Queues(database, clock, self.deliveries, self.peering.mails)
-        self.sweeper = Sweeper(database, clock, timing, self.deliveries)
+        self.sweeper = Sweeper(database, clock, timing, self.deliveries, self.bulk)
         self.subscribers = Subscribers(database, admit_unknown=admit_unknown)
         self.handsets = Handsets(database, self.subscribers)
         self.refusals = Refusals(database, clock, self.deliveries)

@@ -12,6 +12,7 @@ from mmscodecs.operations import Accepted, Submit
 from proxylets.common import addressing
 from proxylets.common.repeats import repeat_of
 from proxylets.engine.exchange import Exchange
+from proxylets.engine.hooks import STREAM_REFUSER
 from proxylets.services.bundle import Services
 from proxylets.settings.messages import MessageSettings
 from store.messages.deliveries import Event
@@ -32,7 +33,8 @@ async def accept(
     events: Sequence[Event] = (),
     source: Source | None = None,
 ) -> Accepted:
-    caller, now = exchange.known_caller(), services.clock.now()
+    """Store the message, unless the request repeats one that was stored before."""
+    caller, messages = exchange.known_caller(), services.store.messages
     exchange.notes["from"] = caller.address
     asked = (caller, submit, services.settings.messages.repeat_window)
     large = submit.message.size > LARGE or len(submit.recipients) > BROADCAST
@@ -40,13 +42,33 @@ async def accept(
     services.adapter.check(parts)
     repeat = await asyncio.to_thread(repeat_of, *asked) if large else repeat_of(*asked)
     try:
-        deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
-        audience = await addressing.resolve(services, exchange, submit)
+        new = await _worked_out(services, exchange, submit)
+        new.repeat, new.record, new.events, new.source = repeat, record, events, source
+        if exchange.last_check:
+            await messages.check(new)
+            await exchange.last_check(new)
+        message_id = await messages.accept(new)
     except Refusal:
         # What would be refused now may have been accepted the first time.
-        if repeat and (earlier := await services.store.messages.repeated(repeat)):
+        if repeat and (earlier := await messages.repeated(repeat)):
             return await _as_before(services, exchange, earlier)
         raise
+    if message_id != new.message.message_id:
+        return await _as_before(services, exchange, message_id)
+    exchange.submission = new
+    exchange.notes.update(id=message_id, recipients=len(new.recipients), size=new.message.size)
+    if not new.unreachable:
+        return Accepted(message_id)
+    exchange.notes["left_out"] = shortfall = addressing.shortfall(new.unreachable)
+    return Accepted(message_id, shortfall)
+
+
+async def _worked_out(services: Services, exchange: Exchange, submit: Submit) -> Submission:
+    caller, now = exchange.known_caller(), services.clock.now()
+    parts = _content(submit)
+    services.adapter.check(parts)
+    deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
+    audience = await addressing.resolve(services, exchange, submit)
     message = dataclasses.replace(
         submit.message,
         parts=parts,
@@ -56,7 +78,7 @@ async def accept(
         cc=audience.cc,
         date=believable_date(submit.message.date, now),
     )
-    submission = Submission(
+    return Submission(
         message,
         audience.recipients,
         exchange.interface or Interface.MM1,
@@ -66,26 +88,15 @@ async def accept(
         mms_version=submit.mms_version or V1_2,
         unreachable=audience.refused,
         billing=submit.billing,
-        record=record,
-        events=events,
         extra_writes=exchange.extra_writes,
-        repeat=repeat,
-        source=source,
         daily_recipients=caller.vasp.daily_recipients if caller.vasp else None,
     )
-    message_id = await services.store.messages.accept(submission)
-    if message_id != message.message_id:
-        return await _as_before(services, exchange, message_id)
-    exchange.submission = submission
-    exchange.notes.update(id=message_id, recipients=len(audience.recipients), size=message.size)
-    if audience.refused:
-        exchange.notes["left_out"] = addressing.shortfall(audience.refused)
-    return Accepted(message_id, addressing.shortfall(audience.refused))
 
 
 async def _as_before(services: Services, exchange: Exchange, message_id: str) -> Accepted:
     """A retry gets the answer that the first try got."""
     exchange.notes.update(repeat=1, id=message_id)
+    exchange.notes.pop(STREAM_REFUSER, None)
     left_out = await services.store.messages.left_out(message_id)
     return Accepted(message_id, addressing.shortfall(left_out))
 

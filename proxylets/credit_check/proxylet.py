@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
+from functools import partial
 
 import aiohttp
 from pydantic import BaseModel, SecretStr, StrictBool, TypeAdapter, ValidationError, field_validator
 
 from mmscodecs.errors import Problem, Refusal
 from proxylets.credit_check.order import Chargeable, describe
-from proxylets.engine.exchange import Exchange
+from proxylets.engine.exchange import Caller, Exchange
+from proxylets.engine.hooks import STREAM_REFUSER
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.settings.units import HttpUrl, Interval, Section
+from store.messages.intake import Submission
 from store.terms import HANDSET
 
 log = logging.getLogger(__name__)
@@ -43,13 +46,25 @@ class CreditCheck(Proxylet):
             return url
 
     async def on_request(self, exchange: Exchange) -> Verdict:
-        if not isinstance(exchange.request, Chargeable):
-            return PROCEED
-        caller, subscribers = exchange.known_caller(), self.services.store.subscribers
-        exchange.notes["from"] = caller.address
+        if isinstance(request := exchange.request, Chargeable):
+            # Put off to the last, so that nobody pays for what is refused for another reason.
+            caller = exchange.known_caller()
+            exchange.last_check = partial(self._check, caller, request, exchange.notes)
+        return PROCEED
+
+    async def _check(
+        self, caller: Caller, request: Chargeable, notes: dict[str, object], new: Submission
+    ) -> None:
+        subscribers = self.services.store.subscribers
         if caller.origin == HANDSET and not await subscribers.is_prepaid(caller.address):
-            return PROCEED
-        order = await describe(self.services, exchange, exchange.request)
+            return
+        order = await describe(self.services, caller, request, new)
+        notes[STREAM_REFUSER] = "credit_check"
+        await self._require_yes(order)
+        del notes[STREAM_REFUSER]
+        new.billing = new.billing | {"idempotency_key": str(order["idempotency_key"])}
+
+    async def _require_yes(self, order: dict[str, object]) -> None:
         try:
             async with asyncio.timeout(self.options.timeout):
                 answer = await self._ask(order)
@@ -63,7 +78,6 @@ class CreditCheck(Proxylet):
         if not answer.allow:
             reason = "".join(c if c.isprintable() else " " for c in answer.reason or "").strip()
             raise Refusal(Problem.DENIED, reason[:_LONGEST_REASON] or "not enough credit")
-        return PROCEED
 
     async def _ask(self, order: dict[str, object]) -> _Answer:
         async with self.services.http.post(

@@ -141,6 +141,8 @@ class _Internals:
     retrieval: Retrieval | None = None
     extra_writes: tuple[ExtraWrite, ...] = ()
     """What is committed with the submitted message, or not at all."""
+    last_check: Callable[[Submission], Awaitable[None]] | None = None
+    """Called with a message that nothing else refuses, just before it is stored."""
     submission: Submission | None = None
     """What was stored."""
     on_sent: Callable[[], object] | None = None

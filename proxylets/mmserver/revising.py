@@ -62,7 +62,9 @@ async def supersede(services: Services, exchange: Exchange, request: Supersede) 
         **changes,
     )
     exchange.caller = caller._replace(address=old.message.sender)
-    exchange.extra_writes += (lambda transaction, _: revisions.supersede(transaction, old_id),)
+    exchange.extra_writes += (
+        lambda transaction, _: revisions.supersede(transaction, old_id, len(everyone)),
+    )
     submit = Submit(
         message,
         tuple(address for address, _ in everyone),
@@ -70,8 +72,10 @@ async def supersede(services: Services, exchange: Exchange, request: Supersede) 
         request.deliver_at,
         transaction_id=request.transaction_id,
     )
+    await services.store.deliveries.catch_up()
     source = None if request.parts else Source(old_id, old.revision)
     accepted = await submission.accept(services, exchange, submit, "MM7R", source=source)
+    await services.store.bulk.finish(old_id)
     services.cache.purge(old_id, old.revision, len(everyone))
     return accepted
 

@@ -65,10 +65,8 @@ class MessageOperations:
         return _reached(count, "each recipient is done with it, or its sending is queued already")
 
     async def cancel(self, message_id: str) -> models.Reached:
-        await self.find(message_id)
-        count = await self._store.database.transact(
-            lambda transaction: self._store.revisions.withdraw(transaction, message_id)
-        )
+        message = await self.find(message_id)
+        count = await self._store.revisions.withdraw(message_id, message.recipients)
         return _reached(count, "no recipient is still waiting for the message")
 
     async def find(self, message_id: str) -> MessageRow:

@@ -9,8 +9,10 @@ import math
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any, NamedTuple, TypeVar
+
+from mmscodecs.errors import Refusal
 
 Row = Sequence[Any]
 Item = TypeVar("Item")
@@ -81,6 +83,8 @@ class Database(ABC):
         self.agent = secrets.token_hex(6)
         """Marks the jobs that this process has claimed."""
         self.on_due: Callable[[str, float], None] = lambda queue, due: None
+        self.write_fault = ""
+        """Why a commit failed, until `check_health` finds that writing works again."""
         self._waiting: Groups = {}
         self._deadline = math.inf
         self._timer: asyncio.Handle | None = None
@@ -103,10 +107,34 @@ class Database(ABC):
         """Those of the agents whose process still runs."""
 
     @abstractmethod
-    async def reclaim_space(self) -> None: ...
+    async def reclaim_space(self) -> None:
+        """Remove what deleted rows have left on the disk."""
 
     @abstractmethod
     async def disconnect(self) -> None: ...
+
+    def erased(self) -> None:  # noqa: B027 (a server looks after its own files)
+        """Someone's content is being deleted, so `reclaim_space` has traces to remove."""
+
+    def lack_of_room(self, size: int = 0) -> Refusal | None:
+        """Why that many more bytes should not be taken in, if the disk is known to be too full."""
+        return None
+
+    def require_room(self, size: int) -> None:
+        if refusal := self.lack_of_room(size):
+            raise refusal
+
+    async def check_health(self) -> None:
+        """Called every few seconds. A commit that changes nothing would prove nothing."""
+
+        async def probe(transaction: Transaction) -> None:
+            await transaction.run("DELETE FROM write_probes")
+            await transaction.run("INSERT INTO write_probes VALUES ($1)", secrets.token_hex(6))
+
+        if self.write_fault:
+            with suppress(StoreError):
+                await self.transact(probe)
+                self.write_fault = ""
 
     def write(
         self, work: Work[Item, Result], item: Item, within: float = 0.0
@@ -210,6 +238,7 @@ class Database(ABC):
 
     def _fail(self, groups: Groups, error: StoreError) -> None:
         log.error("the store cannot be written: %s", error)
+        self.write_fault = str(error)
         for work, writes in groups.items():
             behind = [write for write in writes if write.done is None]
             if len(behind) > _MOST_WAITING:

@@ -7,17 +7,22 @@ costs more than the statement. Whatever syncs, waits for a lock or handles many 
 import asyncio
 import fcntl
 import json
+import logging
+import math
 import os
 import re
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mmscodecs.errors import Refusal
 from store.database.interface import Database, Result, Row, StoreError, Transaction
+from store.database.sqlite_room import Room
 from store.database.text import all_storable, storable
 
 _MANY_ROWS = 1024
@@ -32,19 +37,24 @@ _DIALECT = (
     (r' COLLATE "C"', ""),
     (r"/\* (WITHOUT ROWID) \*/", r"\1"),
 )
-_SETTINGS = """
-    PRAGMA page_size = 32768;
+# A commit writes each page that it touches twice, so a lone message costs less with small pages.
+_PAGE_SIZE = 4096
+_SETTINGS = f"""
+    PRAGMA page_size = {_PAGE_SIZE};
     PRAGMA auto_vacuum = INCREMENTAL;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON;
-    PRAGMA secure_delete = FAST;
+    PRAGMA secure_delete = ON;
     PRAGMA temp_store = MEMORY;
     PRAGMA cache_spill = OFF;
     PRAGMA cache_size = -8000;
-    PRAGMA wal_autocheckpoint = 512;
-    PRAGMA journal_size_limit = 33554432;
+    PRAGMA busy_timeout = 0;
 """
+_SPARE_PAGES = 1024
+_PAGES_FREED_AT_ONCE = 256
+_EMPTY_LOG_EVERY = 10
+log = logging.getLogger(__name__)
 
 
 @cache
@@ -88,6 +98,21 @@ def _alone_in(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def _adopt_page_size(path: Path) -> None:
+    """Rewrite a store of format 1. That also drops the deleted content which it still held."""
+    with closing(sqlite3.connect(path, isolation_level=None)) as store:
+        if store.execute("PRAGMA page_size").fetchone()[0] == _PAGE_SIZE:
+            return
+        try:
+            store.executescript(
+                f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {_PAGE_SIZE}; VACUUM"
+            )
+        except sqlite3.OperationalError as error:
+            log.warning(
+                "%s is not rewritten with smaller pages until the next start: %s", path, error
+            )
 
 
 class _Connection:
@@ -157,6 +182,7 @@ class Sqlite(Database):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._release: asyncio.Handle | None = None
+        self._log_holds_erased, self._log_emptied_at = False, -math.inf
         self._path, self._locks = path, _locks_of(path)
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -170,8 +196,14 @@ class Sqlite(Database):
                 # The system drops this lock when the process dies, which is how the others tell.
                 self._alive = (self._locks / self.agent).open("w")
                 fcntl.flock(self._alive, fcntl.LOCK_EX)
+                self.room = Room(path.parent)
+                if running_agents(path) == {self.agent}:
+                    _adopt_page_size(path)
                 self._writing = _Connection(path)
-                self._writing.raw.executescript(_SETTINGS + "PRAGMA busy_timeout = 0;")
+                self._writing.raw.executescript(_SETTINGS)
+                pages = self.room.log_size // self._pragma("page_size", self._writing)
+                self._writing.run(f"PRAGMA wal_autocheckpoint = {pages}")
+                self._writing.run(f"PRAGMA journal_size_limit = {2 * self.room.log_size}")
             self._quick, self._slow = _Connection(path), _Connection(path)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"{path} cannot be opened: {error}") from error
@@ -217,13 +249,52 @@ class Sqlite(Database):
     async def living(self, agents: list[str]) -> set[str]:
         return running_agents(self._path).intersection(agents) if agents else set()
 
-    async def reclaim_space(self) -> None:
-        async def give_back(transaction: Transaction) -> None:
-            await self._writing.in_thread(self._vacuum, pages)
+    def lack_of_room(self, size: int = 0) -> Refusal | None:
+        return self.room.take(size)
 
-        # Some free pages stay for the next messages; the rest go in slices, between other writes.
-        while (pages := min(self._quick.run("PRAGMA freelist_count")[0][0] - 128, 256)) > 0:
+    async def check_health(self) -> None:
+        # Jobs are counted only when their number could matter.
+        near = self.room.look() < 4 * self._path.stat().st_size + self.room.reserve
+        counted = await self.read("SELECT count(*) FROM jobs", heavy=True) if near else [(0,)]
+        self.room.jobs = counted[0][0]
+        await super().check_health()
+
+    def erased(self) -> None:
+        self._log_holds_erased = True
+
+    async def reclaim_space(self) -> None:
+        # Free pages are zeroed already, and a busy relay would only ask for them again.
+        spare, tight = self._pragma("freelist_count", self._quick), self.room.is_full
+        if tight or spare > max(_SPARE_PAGES, self._pragma("page_count", self._quick) // 4):
+            await self._shrink(keep=0 if tight else _SPARE_PAGES)
+        rested = time.monotonic() > self._log_emptied_at + _EMPTY_LOG_EVERY
+        if self._log_holds_erased and (rested or tight):
+            self._log_holds_erased, self._log_emptied_at = False, time.monotonic()
+            self._end_snapshot()
+            if not await asyncio.to_thread(self._empty_log):
+                self.erased()
+            self.room.look()
+
+    async def _shrink(self, keep: int) -> None:
+        async def give_back(transaction: Transaction) -> None:
+            await self._writing.in_thread(self._vacuum, min(pages, _PAGES_FREED_AT_ONCE))
+
+        while (pages := self._pragma("freelist_count", self._quick) - keep) > 0:
             await self.transact(give_back)
+            self.erased()  # the file shrinks only when the log is folded into it
+
+    def _empty_log(self) -> bool:
+        """The log keeps old pages until they are overwritten. False if a reader still needs it."""
+        try:
+            with closing(sqlite3.connect(self._path, timeout=0.1)) as other:
+                other.execute("PRAGMA wal_checkpoint(PASSIVE)")  # most of it, holding up no writer
+                return not other.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        except sqlite3.Error as error:
+            raise _store_error(error) from error
+
+    @staticmethod
+    def _pragma(name: str, connection: _Connection) -> int:
+        return int(connection.run(f"PRAGMA {name}")[0][0])
 
     def _vacuum(self, pages: int) -> None:
         # Python steps this pragma once, and each step frees one page.

@@ -141,12 +141,9 @@ class Deliveries:
         sql = "SELECT 1 FROM deliveries WHERE message_id = ANY($1) ORDER BY token"
         await transaction.lock(sql, message_ids)
 
-    async def settle_all(self, transaction: Transaction, tokens: list[str], state: str) -> int:
-        """Give a final state to those still waiting, and count them. Needs `lock_all`."""
-        count, now = 0, self._clock.now()
-        tokens = sorted(tokens)  # neighbours share pages
-        for start in range(0, len(tokens), 1000):
-            ledger = await self.open(transaction, tokens[start : start + 1000])
-            count += sum(ledger.settle(entry, now, state) for entry in ledger.entries.values())
-            await ledger.save()
-        return count
+    async def settle_all(self, transaction: Transaction, tokens: list[str], state: str) -> None:
+        """Give a final state to those still waiting."""
+        ledger, now = await self.open(transaction, tokens), self._clock.now()
+        for entry in ledger.entries.values():
+            ledger.settle(entry, now, state)
+        await ledger.save()

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from operator import methodcaller
 from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
@@ -12,12 +14,22 @@ from mmscodecs.mm1.replies import retrieval_size
 from store import terms
 from store.charging import records as charging
 from store.charging.records import Charge
-from store.database.interface import Row, Transaction
-from store.messages import content
+from store.database.interface import Database, Row, Transaction
+from store.messages import bulk, content
+from store.messages.bulk import BulkChanges, Change
 from store.messages.deliveries import Deliveries, Event
 from store.messages.identifiers import new_tokens
-from store.messages.ledger import ADD_JOB, Ledger
-from store.messages.rows import ADD_CONTENT, ADD_DELIVERY, ADD_MESSAGE, DeliveryRow, MessageRow
+from store.messages.ledger import ADD_JOB
+from store.messages.rows import (
+    ADD_CONTENT,
+    ADD_DELIVERY,
+    ADD_LEFT_OUT,
+    ADD_MESSAGE,
+    RETIRE_REPEAT_KEY,
+    DeliveryRow,
+    LeftOutRow,
+    MessageRow,
+)
 from store.terms import HANDSET, SEND, Interface
 
 
@@ -42,7 +54,7 @@ class Source(NamedTuple):
     token: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Submission:
     """A message that is ready to be stored, with its routes and times worked out."""
 
@@ -79,11 +91,11 @@ class Rows(NamedTuple):
     message: MessageRow
     content: Row
     deliveries: list[DeliveryRow]
-    jobs: list[Row]
-    queues: set[str]
+    left_out: list[LeftOutRow]
     due: float
     charge: Charge
-    events: list[Event]
+    staged: bool = False
+    """Its deliveries are many, and earlier commits have added them."""
 
 
 # By SMTP, the answer itself names each recipient who is refused.
@@ -97,8 +109,10 @@ _COUNT_RECIPIENTS = """
 def prepare(submission: Submission, now: float) -> Rows:
     message, reachable = submission.message, submission.recipients
     message_id, size = message.message_id, retrieval_size(message)
-    everyone = [*reachable, *(Recipient(address, "") for address in submission.unreachable)]
-    tokens = new_tokens(now, len(everyone))
+    tokens = new_tokens(now, len(reachable) + len(submission.unreachable))
+    # Slices go by recipient. With tokens in the same order, each slice touches few pages.
+    ordered = sorted(reachable) if len(reachable) > bulk.SLICE else reachable
+    reported = int(submission.interface in _REPORTS_LEFT_OUT)
     due = max(submission.deliver_at, now)
     if due == now and len(reachable) <= terms.BROADCAST:
         due -= terms.HEAD_START
@@ -118,7 +132,7 @@ def prepare(submission: Submission, now: float) -> Rows:
             size=size,
             recipients=len(reachable),
             audience=sum(recipient.route == HANDSET for recipient in reachable),
-            waiting=len(everyone),
+            waiting=len(tokens),
             accepted_at=now,
             expires_at=submission.expires_at,
             review_at=submission.expires_at,
@@ -130,10 +144,14 @@ def prepare(submission: Submission, now: float) -> Rows:
         content=(message_id, parts),
         deliveries=[
             DeliveryRow(token, message_id, r.address, r.route, int(r.named_alone))
-            for token, r in zip(tokens, everyone, strict=True)
+            for token, r in zip(tokens, ordered, strict=False)
         ],
-        jobs=[(token, SEND, r.route, due) for token, r in zip(tokens, reachable, strict=False)],
-        queues={recipient.route for recipient in reachable},
+        left_out=[
+            LeftOutRow(token, message_id, address, cause, cause_at=now, report_allowed=reported)
+            for token, (address, cause) in zip(
+                tokens[len(reachable) :], submission.unreachable.items(), strict=True
+            )
+        ],
         due=due,
         charge=Charge(
             now,
@@ -145,22 +163,11 @@ def prepare(submission: Submission, now: float) -> Rows:
             size=size,
             details=json.dumps(details),
         ),
-        events=[
-            *submission.events,
-            *(
-                Event(
-                    token, now, Ledger.left_out, (cause, submission.interface in _REPORTS_LEFT_OUT)
-                )
-                for token, cause in zip(
-                    tokens[len(reachable) :], submission.unreachable.values(), strict=True
-                )
-            ),
-        ],
     )
 
 
 async def insert(
-    transaction: Transaction, deliveries: Deliveries, asked: list[Rows]
+    transaction: Transaction, deliveries: Deliveries, changes: BulkChanges, asked: list[Rows]
 ) -> list[str | Refusal]:
     """For each: its Message-ID, that of the message which it repeats, or a refusal."""
     earlier = await _earlier(transaction, asked)
@@ -180,17 +187,46 @@ async def insert(
                 earlier[rows.repeat_key] = rows.submission.message.message_id
     await transaction.many(ADD_MESSAGE, [rows.message for rows in batch])
     await transaction.many(ADD_CONTENT, [r.content for r in batch])
-    await transaction.many(ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
-    await transaction.many(ADD_JOB, [row for rows in batch for row in rows.jobs])
     await charging.write(transaction, [rows.charge for rows in batch])
-    if events := [event for rows in batch for event in rows.events]:
-        await deliveries.apply(transaction, events)
+    await _add_deliveries(transaction, deliveries, [rows for rows in batch if not rows.staged])
     for rows in batch:
+        if rows.staged:
+            await _adopt_staged(transaction, changes, rows)
+        if rows.submission.events:
+            await deliveries.apply(transaction, list(rows.submission.events))
         for write in rows.submission.extra_writes:
             await write(transaction, rows.submission)
-        for queue in rows.queues:
-            transaction.wake(queue, rows.due)
     return outcomes
+
+
+async def _add_deliveries(
+    transaction: Transaction, deliveries: Deliveries, batch: list[Rows]
+) -> None:
+    jobs = [(row.token, SEND, row.route, rows.due) for rows in batch for row in rows.deliveries]
+    await transaction.many(ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
+    await transaction.many(ADD_JOB, jobs)
+    for queue, due in {job[2:] for job in jobs}:
+        transaction.wake(queue, due)
+    if left_out := [row for rows in batch for row in rows.left_out]:
+        await transaction.many(ADD_LEFT_OUT, left_out)
+        await deliveries.settle_all(transaction, [row.token for row in left_out], terms.UNREACHABLE)
+
+
+async def stage(database: Database, changes: BulkChanges, rows: Rows) -> Rows:
+    """Add many deliveries, a slice at a time. Nothing sees them until their message is there."""
+    await database.transact(partial(changes.note, change=Change(rows.message.id, bulk.STAGED)))
+    for sql, some in ((ADD_DELIVERY, rows.deliveries), (ADD_LEFT_OUT, rows.left_out)):
+        for start in range(0, len(some), bulk.SLICE):
+            await database.transact(methodcaller("many", sql, some[start : start + bulk.SLICE]))
+    return rows._replace(staged=True)
+
+
+async def _adopt_staged(transaction: Transaction, changes: BulkChanges, rows: Rows) -> None:
+    if not await changes.cross_out(transaction, Change(rows.message.id, bulk.STAGED)):
+        raise Refusal(
+            Problem.TEMPORARY, "the store was away while taking the recipients; try again"
+        )
+    await changes.note(transaction, Change(rows.message.id, bulk.QUEUE, rows.due))
 
 
 async def _earlier(transaction: Transaction, batch: list[Rows]) -> dict[str | None, str]:
@@ -201,7 +237,7 @@ async def _earlier(transaction: Transaction, batch: list[Rows]) -> dict[str | No
     sql = "SELECT repeat_key, id, accepted_at FROM messages WHERE repeat_key = ANY($1)"
     found = await transaction.run(sql, list(since))
     lapsed = [(message_id,) for key, message_id, at in found if at <= since[key]]
-    await transaction.many("UPDATE messages SET repeat_key = NULL WHERE id = $1", lapsed)
+    await transaction.many(f"UPDATE messages SET {RETIRE_REPEAT_KEY} WHERE id = $1", lapsed)
     return {key: message_id for key, message_id, at in found if at > since[key]}
 
 
@@ -229,5 +265,8 @@ async def _charge_quota(transaction: Transaction, rows: Rows) -> Refusal | None:
     if used <= most:
         return None
     await transaction.run(_COUNT_RECIPIENTS, *counter, -count)
-    left = max(most - used + count, 0)
-    return Refusal(Problem.DENIED, f"{count} recipients, and today's quota has {left} left")
+    return over_quota(count, most - used + count)
+
+
+def over_quota(count: int, left: int) -> Refusal:
+    return Refusal(Problem.DENIED, f"{count} recipients, and today's quota has {max(left, 0)} left")

@@ -43,6 +43,8 @@ class Entry:
     reported_at: float | None
     unconfirmed: int
     """It is `retrieved` only because a GET seemed complete. The phone may yet say otherwise."""
+    withdrawn: int
+    """It may no longer be fetched, whatever its state."""
     cause: str | None
     """Why the last attempt failed, or why the delivery did."""
     cause_at: float | None
@@ -162,9 +164,12 @@ class Ledger:
     def _not_received(self, entry: Entry, at: float, status: str) -> None:
         if entry.unconfirmed:  # the phone's word overrules a GET that only seemed complete
             self._set_unconfirmed(entry, at, 0)
-            if entry.state == terms.RETRIEVED:
+            if entry.state == terms.RETRIEVED and not entry.withdrawn:
                 entry.state, entry.settled_at = terms.NOTIFIED, None
                 self._waiting[entry.message_id] += 1
+                self.drop(entry, DELIVERY_REPORT)
+            else:  # it was withdrawn meanwhile, so it never will arrive
+                entry.state = terms.CANCELLED
                 self.drop(entry, DELIVERY_REPORT)
             if status == terms.UNRECOGNISED:  # it may have been cut short, and be fetched again
                 self._kept.add(entry.message_id)
@@ -197,10 +202,21 @@ class Ledger:
         self._finish(entry, at, state)
         return True
 
-    def left_out(self, entry: Entry, at: float, cause: str, reported: bool) -> None:
-        """The recipient was refused when the message was accepted for others."""
-        entry.report_allowed = int(reported)
-        self.settle(entry, at, terms.UNREACHABLE, cause)
+    def withdraw(self, entry: Entry, at: float, *, fetched_too: bool, recall: bool) -> bool:
+        """Its sender has cancelled or superseded it. Tells whether that reaches this recipient."""
+        if self.settle(entry, at, terms.CANCELLED):
+            return True
+        if entry.route != HANDSET or entry.state in terms.GONE:
+            return False
+        if entry.state == terms.RETRIEVED and recall:
+            entry.state = terms.RECALLED
+            self.enqueue(entry, RECALL, at)
+        elif entry.withdrawn or (entry.state == terms.RETRIEVED and not fetched_too):
+            return False
+        # Even one who turned it down, or passed it on, could otherwise still fetch it.
+        entry.withdrawn = 1
+        self.drop(entry, SEND)
+        return True
 
     def _charge_retrieval(self, entry: Entry, at: float) -> None:
         if not entry.retrieved:

@@ -8,7 +8,8 @@ from mmscodecs.message import Message
 from store import terms
 from store.clock import Clock
 from store.database.interface import Database, Transaction
-from store.messages import content, intake
+from store.messages import bulk, content, intake
+from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
 from store.messages.intake import Repeat, Submission
 from store.messages.recent import Recent
@@ -16,6 +17,7 @@ from store.messages.recent import Recent
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
 _SUBMIT_LINGER = 0.01
+_ROOM_FOR_A_DELIVERY = 500
 _RECENT_BYTES = 8 * 1024 * 1024
 
 
@@ -34,10 +36,13 @@ LOAD = """
 
 
 class Messages:
-    def __init__(self, database: Database, clock: Clock, deliveries: Deliveries) -> None:
+    def __init__(
+        self, database: Database, clock: Clock, deliveries: Deliveries, changes: BulkChanges
+    ) -> None:
         self._database = database
         self._clock = clock
         self._deliveries = deliveries
+        self._changes = changes
         self._recent: Recent[Stored] = Recent(_RECENT_BYTES)
 
     async def accept(self, submission: Submission) -> str:
@@ -46,11 +51,16 @@ class Messages:
         Gives the Message-ID: the earlier message's, if this submission repeats one.
         """
         now, message = self._clock.now(), submission.message
-        if len(submission.recipients) > terms.BROADCAST or message.size > LARGE:
+        everyone = len(submission.recipients) + len(submission.unreachable)
+        self._database.require_room(message.size + _ROOM_FOR_A_DELIVERY * everyone)
+        if everyone > terms.BROADCAST or message.size > LARGE:
             rows = await asyncio.to_thread(intake.prepare, submission, now)
         else:
             rows = intake.prepare(submission, now)
-        outcome = await self._database.write(self._insert, rows, _SUBMIT_LINGER)
+        if everyone > bulk.SLICE:
+            outcome = await self._insert_in_slices(rows)
+        else:
+            outcome = await self._database.write(self._insert, rows, _SUBMIT_LINGER)
         if isinstance(outcome, Refusal):
             raise outcome
         if outcome == message.message_id and message.size <= LARGE:
@@ -59,11 +69,33 @@ class Messages:
             self._recent.add((message.message_id, 1), stored, message.size + 100 * names)
         return outcome
 
+    async def check(self, submission: Submission) -> None:
+        """Raise the refusal that `accept` would give just now, if any."""
+        count, most = len(submission.recipients), submission.daily_recipients
+        self._database.require_room(submission.message.size + _ROOM_FOR_A_DELIVERY * count)
+        if most is not None:
+            sql = "SELECT used FROM quotas WHERE origin = $1 AND day = $2"
+            rows = await self._database.read(
+                sql, submission.origin, int(self._clock.now() // 86_400)
+            )
+            if count > (left := most - sum(row[0] for row in rows)):
+                raise intake.over_quota(count, left)
+
+    async def _insert_in_slices(self, rows: intake.Rows) -> str | Refusal:
+        if rows.submission.repeat and (earlier := await self.repeated(rows.submission.repeat)):
+            return earlier
+        await self.check(rows.submission)
+        with self._changes.attending(rows.message.id):
+            staged = await intake.stage(self._database, self._changes, rows)
+            outcome = await self._database.write(self._insert, staged)
+            await self._changes.finish_if_possible(rows.message.id)
+        return outcome
+
     async def _insert(
         self, transaction: Transaction, batch: list[intake.Rows]
     ) -> list[str | Refusal]:
         transaction.heavy = any(rows.submission.message.size > LARGE for rows in batch)
-        return await intake.insert(transaction, self._deliveries, batch)
+        return await intake.insert(transaction, self._deliveries, self._changes, batch)
 
     async def load(
         self, message_id: str, size: int = LARGE + 1, revision: int | None = None
@@ -91,6 +123,13 @@ class Messages:
         sql = "SELECT id FROM messages WHERE repeat_key = $1 AND accepted_at > $2"
         rows = await self._database.read(sql, repeat.key, self._clock.now() - repeat.window)
         return rows[0][0] if rows else None
+
+    async def earlier_with(self, repeat: Repeat) -> int:
+        """How many messages have had this key, and can no longer be repeated."""
+        sql = """SELECT count(*) FROM messages WHERE repeat_key >= $1 AND repeat_key < $2
+            AND (repeat_key <> $1 OR accepted_at <= $3)"""
+        lapsed = self._clock.now() - repeat.window
+        return int((await self._database.read(sql, repeat.key, f"{repeat.key};", lapsed))[0][0])
 
     async def left_out(self, message_id: str) -> dict[str, str]:
         """The recipients who were refused when the message was accepted, each with the cause."""

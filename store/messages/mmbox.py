@@ -124,6 +124,8 @@ class Mmbox:
         size, flags = retrieval_size(message), _flags((), copy.filing)
         if isinstance(flags, Refusal):
             return flags
+        if refusal := self._database.lack_of_room(size):
+            return refusal
         ((count, used, last_place),) = await transaction.run(_USED, owner)
         if count >= self.quotas.messages:
             return MmboxFull(f"the MMBox is full: it may hold {self.quotas.messages} messages")
@@ -209,6 +211,7 @@ class Mmbox:
             await transaction.run("DELETE FROM contents WHERE message_id = ANY($1)", ids)
             await transaction.run("DELETE FROM messages WHERE id = ANY($1)", ids)
             await charging.write(transaction, [self._charge("Bx1D", owner, *r[1:]) for r in rows])
+            self._database.erased()
             return {token for token, _, _ in rows}
 
         return await self._database.transact(remove)

@@ -13,11 +13,12 @@ from store.charging import records as charging
 from store.charging.records import Charge
 from store.clock import Clock
 from store.database.interface import Database, Row, Transaction
-from store.messages import content
+from store.messages import bulk, content
+from store.messages.bulk import BulkChanges, Change
 from store.messages.deliveries import Deliveries
-from store.messages.ledger import ADD_JOB
 from store.messages.messages import LOAD
-from store.terms import HANDSET, RECALL, SEND
+from store.messages.rows import RETIRE_REPEAT_KEY
+from store.terms import HANDSET
 
 
 class Reach(NamedTuple):
@@ -29,31 +30,28 @@ class Reach(NamedTuple):
     """The revision that was current before."""
 
 
-_WAITING = "d.message_id = $1 AND d.state IN ('pending', 'notified', 'deferred')"
-WAITING_TOKENS = f"SELECT d.token FROM deliveries d WHERE {_WAITING}"
-# A claimed job is being sent at this moment, so its recipient counts as notified. The lock waits
-# for a claim that is being committed, and keeps later ones away.
-_UNNOTIFIED_TOKENS = f"""
-    SELECT d.token FROM deliveries d JOIN jobs j ON j.token = d.token AND j.kind = '{SEND}'
-    WHERE d.message_id = $1 AND d.state = 'pending' AND j.agent IS NULL FOR UPDATE OF j"""
-# Once recalled it cannot be fetched again, nor recalled twice.
-_RECALL = f"""
-    UPDATE deliveries SET state = '{terms.RECALLED}'
-    WHERE message_id = $1 AND state = 'retrieved' AND route = '{HANDSET}' RETURNING token"""
-
-# One who turned the message down, or passed it on, could otherwise still fetch it.
-_CLOSE = f"""
-    UPDATE deliveries SET withdrawn = 1
-    WHERE message_id = $1 AND route = '{HANDSET}' AND withdrawn = 0 AND state = ANY($2)
-    RETURNING token"""
-_DECLINED = [terms.REJECTED, terms.UNRECOGNISED, terms.FORWARDED]
+_WITHIN_REACH = {
+    bulk.CANCEL_UNNOTIFIED: f"""state = '{terms.PENDING}' AND NOT EXISTS
+        (SELECT 1 FROM jobs j WHERE j.token = d.token AND j.agent IS NOT NULL)""",
+    bulk.CANCEL: f"""(state IN {terms.WAITING} OR route = '{HANDSET}' AND withdrawn = 0
+        AND state NOT IN {(*terms.GONE, terms.RETRIEVED)})""",
+    bulk.RECALL: f"""(state IN {terms.WAITING} OR route = '{HANDSET}' AND state NOT IN {terms.GONE}
+        AND (withdrawn = 0 OR state = '{terms.RETRIEVED}'))""",
+}
+"""For each kind of cancel, the deliveries that it would change."""
+# A sender who names the Message-ID had the submit's answer, so the same submit is then no retry.
+_END_REPEATS = f"UPDATE messages SET {RETIRE_REPEAT_KEY} WHERE id = $1"
+_NOTE_CANCEL = "UPDATE messages SET cancel_key = $2, cancel_reached = 0 WHERE id = $1"
 
 
 class Revisions:
-    def __init__(self, database: Database, clock: Clock, deliveries: Deliveries) -> None:
+    def __init__(
+        self, database: Database, clock: Clock, deliveries: Deliveries, changes: BulkChanges
+    ) -> None:
         self._database = database
         self._clock = clock
         self._deliveries = deliveries
+        self._changes = changes
 
     async def replace(
         self,
@@ -68,7 +66,7 @@ class Revisions:
         async def swap(transaction: Transaction) -> Reach | Refusal:
             transaction.heavy = True
             if deliver_at is not None:
-                await self._deliveries.lock_all(transaction, [message_id])
+                await self._lock_if_few(transaction, message_id, recipients)
             found = await transaction.run(
                 "SELECT waiting, recipients, revision, expires_at FROM messages"
                 " WHERE id = $1 AND has_content = 1 FOR UPDATE",
@@ -84,30 +82,23 @@ class Revisions:
             same_parts = await asyncio.to_thread(content.pack_parts, message.parts) == packed
             if not same_parts or content.pack_headers(message) != headers:  # else it is a repeat
                 await self._rewrite(transaction, message, origin)
+            await transaction.run(_END_REPEATS, message_id)
+            if deliver_at is not None:
+                change = Change(message_id, bulk.QUEUE, deliver_at)
+                await self._changes.begin(transaction, change, recipients)
             return Reach(*found[0][:3])
 
-        async def swap_and_reschedule(transaction: Transaction) -> Reach | Refusal:
-            outcome = await swap(transaction)
-            if deliver_at is not None and isinstance(outcome, Reach):
-                await transaction.run(
-                    f"UPDATE jobs SET due = $2 WHERE kind = '{SEND}'"
-                    f" AND token IN ({_UNNOTIFIED_TOKENS})",
-                    message_id,
-                    deliver_at,
-                )
-                routes = "SELECT DISTINCT route FROM deliveries WHERE message_id = $1"
-                for (queue,) in await transaction.run(routes, message_id):
-                    transaction.wake(queue, deliver_at)
-            return outcome
-
-        await self._owned(message_id, origin)
+        _, recipients, _ = await self._owned(message_id, origin)
+        self._database.require_room(sum(len(part.data) for part in parts or ()))
         await self._deliveries.catch_up()
-        return _reach(await self._database.transact(swap_and_reschedule))
+        reach = _or_raise(await self._database.transact(swap))
+        await self._changes.finish_if_possible(message_id)
+        return reach
 
     async def _rewrite(self, transaction: Transaction, message: Message, origin: str) -> None:
         size, message_id = retrieval_size(message), message.message_id
         await transaction.run(
-            "UPDATE messages SET edition = edition + 1, repeat_key = NULL, headers = $2, size = $3,"
+            "UPDATE messages SET edition = edition + 1, headers = $2, size = $3,"
             " read_report = $4, revision = $5 WHERE id = $1",
             message_id,
             content.pack_headers(message),
@@ -118,6 +109,7 @@ class Revisions:
         packed = await asyncio.to_thread(content.pack_parts, message.parts)
         sql = "UPDATE contents SET parts = $2 WHERE message_id = $1"
         await transaction.run(sql, message_id, packed)
+        self._database.erased()
         charge = Charge(self._clock.now(), "MM7R", message_id, origin, message.sender, size=size)
         await charging.write(transaction, [charge])
 
@@ -131,56 +123,62 @@ class Revisions:
         transaction_id: str = "",
     ) -> Reach:
         """With `recall`, handsets that have fetched it are asked to delete it."""
-        key = f"{recall:d} {transaction_id}"
-
-        async def stop(transaction: Transaction) -> Reach | Refusal:
-            transaction.heavy = True
-            await self._deliveries.lock_all(transaction, [message_id])
-            sql = "SELECT cancel_reached FROM messages WHERE id = $1 AND cancel_key = $2"
-            if transaction_id and (first := await transaction.run(sql, message_id, key)):
-                return Reach(first[0][0], recipients, revision)
-            reached = await self.withdraw(transaction, message_id, notified_too=notified_too)
-            if recall:
-                reached += await self._recall(transaction, message_id)
-            if not reached:
-                too_far = "retrieved the message" if notified_too else "been notified"
-                reason = f"every recipient has {too_far}, or is past its reach"
-                return Refusal(Problem.TOO_LATE, reason)
-            # The sender knows the Message-ID, so the same submit is no longer a retry.
-            sql = """UPDATE messages SET repeat_key = NULL, cancel_key = $2, cancel_reached = $3
-                WHERE id = $1"""
-            await transaction.run(sql, message_id, key, reached)
-            charge = Charge(self._clock.now(), "MM7C", message_id, origin, sender)
-            await charging.write(transaction, [charge])
-            return Reach(reached, recipients, revision)
-
         sender, recipients, revision = await self._owned(message_id, origin)
+        kind = bulk.RECALL if recall else bulk.CANCEL if notified_too else bulk.CANCEL_UNNOTIFIED
+        charge = Charge(self._clock.now(), "MM7C", message_id, origin, sender)
+        key = f"{kind} {transaction_id}" if transaction_id else None
+        reached = await self._withdraw(Change(message_id, kind), recipients, key, charge)
+        if reached is None:
+            too_far = "retrieved the message" if notified_too else "been notified"
+            raise Refusal(Problem.TOO_LATE, f"every recipient has {too_far}, or is past its reach")
+        return Reach(reached, recipients, revision)
+
+    async def withdraw(self, message_id: str, recipients: int) -> int:
+        """An operator's cancel, which is not charged. Gives the number of recipients it reached."""
+        return await self._withdraw(Change(message_id, bulk.CANCEL), recipients, None, None) or 0
+
+    async def _withdraw(
+        self, change: Change, recipients: int, key: str | None, charge: Charge | None
+    ) -> int | None:
+        """None if it can reach nobody. A retry, known by its key, gets the first one's count."""
+        message_id = change.message_id
+
+        async def decide(transaction: Transaction) -> bool:
+            transaction.heavy = True
+            await self._lock_if_few(transaction, message_id, recipients)
+            sql = "SELECT cancel_key FROM messages WHERE id = $1 FOR UPDATE"
+            if key in [row[0] for row in await transaction.run(sql, message_id) if key]:
+                return True
+            sql = (
+                f"SELECT 1 FROM deliveries d WHERE message_id = $1 AND {_WITHIN_REACH[change.kind]}"
+            )
+            if not await transaction.run(f"{sql} LIMIT 1", message_id):
+                return False
+            await transaction.run(_NOTE_CANCEL, message_id, key)
+            await self._changes.begin(transaction, change, recipients)
+            if charge:
+                await transaction.run(_END_REPEATS, message_id)
+                await charging.write(transaction, [charge])
+            return True
+
         await self._deliveries.catch_up()
-        return _reach(await self._database.transact(stop))
+        if not await self._database.transact(decide):
+            return None
+        await self._changes.finish(message_id)
+        sql = "SELECT cancel_reached FROM messages WHERE id = $1"
+        return sum(row[0] for row in await self._database.read(sql, message_id))
 
-    async def supersede(self, transaction: Transaction, message_id: str) -> None:
-        """Another message takes this one's place, so nobody may fetch it any more."""
-        await self.withdraw(transaction, message_id)
-        await transaction.run(_CLOSE, message_id, [terms.RETRIEVED])
-        await transaction.run("UPDATE messages SET repeat_key = NULL WHERE id = $1", message_id)
+    async def supersede(self, transaction: Transaction, message_id: str, recipients: int) -> None:
+        """Another message takes this one's place. After the commit, `BulkChanges.finish` it."""
+        await self._changes.begin(transaction, Change(message_id, bulk.SUPERSEDE), recipients)
+        await transaction.run(_END_REPEATS, message_id)
 
-    async def _recall(self, transaction: Transaction, message_id: str) -> int:
-        now = self._clock.now()
-        fetched = await transaction.run(_RECALL, message_id)
-        await transaction.many(ADD_JOB, [(token, RECALL, HANDSET, now) for (token,) in fetched])
-        transaction.wake(HANDSET, now)
-        return len(fetched)
-
-    async def withdraw(
-        self, transaction: Transaction, message_id: str, *, notified_too: bool = True
-    ) -> int:
-        """Cancel it for those who do not have it, with no charge, and count them."""
-        transaction.heavy = True
-        await self._deliveries.lock_all(transaction, [message_id])
-        sql = WAITING_TOKENS if notified_too else _UNNOTIFIED_TOKENS
-        tokens = [token for (token,) in await transaction.run(sql, message_id)]
-        closed = await transaction.run(_CLOSE, message_id, _DECLINED) if notified_too else ()
-        return len(closed) + await self._deliveries.settle_all(transaction, tokens, terms.CANCELLED)
+    async def _lock_if_few(
+        self, transaction: Transaction, message_id: str, recipients: int
+    ) -> None:
+        """Deliveries are locked before their message. Many are not changed in this commit."""
+        if recipients <= bulk.SLICE:
+            await self._deliveries.lock_all(transaction, [message_id])
 
     async def recipients(self, message_id: str, origin: str) -> list[tuple[str, bool]]:
         """Each address of one's own message, and whether its copy names it alone."""
@@ -204,7 +202,7 @@ def _new_revision() -> int:
     return 2 + secrets.randbelow(10**9 - 2)
 
 
-def _reach(outcome: Reach | Refusal) -> Reach:
+def _or_raise(outcome: Reach | Refusal) -> Reach:
     # A refusal leaves its transaction as a value, since raising would undo the whole group's.
     if isinstance(outcome, Refusal):
         raise outcome

@@ -38,6 +38,22 @@ class DeliveryRow(NamedTuple):
     state: str = PENDING
 
 
+class LeftOutRow(NamedTuple):
+    """The delivery of a recipient who was refused when the message was accepted for others."""
+
+    token: str
+    message_id: str
+    recipient: str
+    cause: str
+    cause_at: float
+    report_allowed: int
+    route: str = ""
+    named_alone: int = 0
+
+
 ADD_MESSAGE = insert_into("messages", MessageRow._fields)
 ADD_DELIVERY = insert_into("deliveries", DeliveryRow._fields)
 ADD_CONTENT = insert_into("contents", ("message_id", "parts"))
+ADD_LEFT_OUT = insert_into("deliveries", LeftOutRow._fields)
+RETIRE_REPEAT_KEY = "repeat_key = substr(repeat_key, 1, 32) || ':' || id"
+"""Frees the key for a new message. The retired ones can still be counted."""

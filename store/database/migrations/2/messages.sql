@@ -17,3 +17,16 @@ WHERE state = 'retrieved' AND route = 'handset' AND retrieved = 1 AND acknowledg
 UPDATE messages SET review_at = expires_at, unconfirmed =
     (SELECT count(*) FROM deliveries d WHERE d.message_id = messages.id AND d.unconfirmed = 1)
 WHERE id IN (SELECT message_id FROM deliveries WHERE unconfirmed = 1);
+
+CREATE TABLE bulk_changes (
+    message_id TEXT COLLATE "C" NOT NULL,
+    kind TEXT NOT NULL,
+    due DOUBLE PRECISION NOT NULL,
+    agent TEXT NOT NULL,
+    PRIMARY KEY (message_id, kind)
+) /* WITHOUT ROWID */;
+
+ALTER TABLE messages ADD COLUMN erase INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE erasures (token TEXT COLLATE "C" PRIMARY KEY) /* WITHOUT ROWID */;
+
+CREATE TABLE write_probes (agent TEXT PRIMARY KEY);
