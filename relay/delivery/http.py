@@ -1,23 +1,32 @@
-"""HTTP calls to one configured peer, on connections that are kept open.
-
-A push is one small request to one known host, and aiohttp's client spends several times as much CPU
-on it as this does. The parsing is still a library's.
-"""
+"""HTTP calls to one configured server, such as a VASP or a push proxy gateway."""
 
 import asyncio
+import re
 import ssl
 from base64 import b64encode
-from typing import NamedTuple, cast
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeVar
 
-import httptools
+import aiohttp
+from aiohttp.client_proto import ResponseHandler
 from yarl import URL
 
-from relay.delivery.link import LinkDown
+from relay.delivery.link import LinkDown, NoConnection
 
-_LONGEST_ANSWER = 256 * 1024
+LONGEST_ANSWER = 256 * 1024
+LONGEST_IDLE = 1.0
+"""Seconds for which an idle connection is used again. A firewall may forget an older one."""
+_STATUS_LINE = re.compile(rb"^[ \t]*HTTP/\d(?:\.\d)? +([2-5]\d\d)\b", re.MULTILINE | re.IGNORECASE)
+_END_OF_HEAD = re.compile(rb"\r?\n\r?\n")
+_SEEN: ContextVar[bytearray] = ContextVar("seen")
+Protocol = TypeVar("Protocol", bound=asyncio.Protocol)
 
 
 class Answer(NamedTuple):
+    """An HTTP response, with as much of its body as arrived."""
+
     status: int
     content_type: str
     body: bytes
@@ -26,125 +35,115 @@ class Answer(NamedTuple):
         return f"HTTP {self.status} {self.body[:100].decode(errors='replace').strip()}".strip()
 
 
-class _Unanswered(ConnectionError):
-    """The connection closed before any byte of the answer."""
+def salvage(received: bytes) -> Answer | None:
+    """The status and body of a response that a parser refused, or that is not yet complete."""
+    if not (status := _STATUS_LINE.search(received)):
+        return None
+    end = _END_OF_HEAD.search(received, status.end())
+    return Answer(int(status[1]), "", received[end.end() :] if end else b"")
 
 
 class HttpPeer:
-    def __init__(self, url: str, timeout: float) -> None:
-        self.url = URL(url)
-        self._timeout = timeout
-        self._tls = ssl.create_default_context() if self.url.scheme == "https" else None
-        self._idle: list[_Connection] = []
-        self._headers = f"Host: {self.url.host_port_subcomponent}\r\nUser-Agent: mmsrelay\r\n"
-        if self.url.user:
-            login = b64encode(f"{self.url.user}:{self.url.password or ''}".encode()).decode()
-            self._headers += f"Authorization: Basic {login}\r\n"
+    """One HTTP server. A response counts once its status has been seen, whatever follows."""
 
-    async def get(self, target: str) -> Answer:
-        """`target` is a path and a query, already escaped."""
-        return await self._call(f"GET {target} HTTP/1.1\r\n{self._headers}\r\n".encode())
+    def __init__(self, url: str, timeout: float) -> None:
+        given = URL(url)
+        self.url = given.with_user(None) if given.absolute else given
+        self.name = f"{given.host}:{given.port}"
+        self.timeout = timeout
+        self.headers = {"User-Agent": "mmsrelay"}
+        if given.user:
+            login = b64encode(f"{given.user}:{given.password or ''}".encode()).decode()
+            self.headers["Authorization"] = f"Basic {login}"
+        self._session: aiohttp.ClientSession | None = None
 
     async def post(self, headers: dict[str, str], body: bytes) -> Answer:
-        more = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
-        head = f"POST {self.url.raw_path_qs} HTTP/1.1\r\n{self._headers}{more}"
-        return await self._call(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
-
-    async def _call(self, request: bytes) -> Answer:
+        response = None
+        seen, received = bytearray(), bytearray()
+        _SEEN.set(seen)
         try:
-            while self._idle:
-                try:
-                    return await self._exchange(self._idle.pop(), request)
-                except _Unanswered:
-                    continue  # the peer closed it while it was idle
-            return await self._exchange(await self._connect(), request)
+            async with asyncio.timeout(self.timeout) as limit:
+                response = await self._open().post(
+                    self.url, data=body, headers=headers, allow_redirects=False
+                )
+                async with response:
+                    while len(received) < LONGEST_ANSWER and (
+                        piece := await response.content.readany()
+                    ):
+                        received += piece
+        except aiohttp.ClientConnectorError as error:
+            raise NoConnection(f"{self.name}: {error.os_error}") from None
+        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError) as error:
+            if response is None:
+                if answer := salvage(bytes(seen)):
+                    return answer
+                raise self.failure(TimeoutError() if limit.expired() else error) from None
+        return Answer(response.status, response.headers.get("Content-Type", ""), bytes(received))
+
+    def failure(self, error: Exception) -> LinkDown:
+        """Why a request got no response, in words that quote neither the URL nor its login."""
+        if isinstance(error, TimeoutError):
+            return LinkDown(f"{self.name}: no answer in {self.timeout:g} s")
+        if isinstance(error, aiohttp.ClientResponseError):
+            return LinkDown(f"{self.name}: its answer is not HTTP")
+        if isinstance(error, aiohttp.ServerDisconnectedError):
+            return LinkDown(f"{self.name}: it closed the connection")
+        return LinkDown(f"{self.name}: {getattr(error, 'strerror', None) or error}")
+
+    async def connect(self, protocol: Callable[[], Protocol]) -> tuple[asyncio.Transport, Protocol]:
+        """A new connection of the caller's own, with TLS if the URL asks for it."""
+        tls = _trust() if self.url.scheme == "https" else None
+        try:
+            async with asyncio.timeout(self.timeout):
+                return await asyncio.get_running_loop().create_connection(
+                    protocol, self.url.raw_host or "", self.url.port or 80, ssl=tls
+                )
         except TimeoutError:
-            cause = f"no answer in {self._timeout:g} s"
-        except OSError as error:
-            cause = str(error)
-        raise LinkDown(f"{self.url.host}:{self.url.port}: {cause}")
+            raise NoConnection(f"{self.name}: no connection in {self.timeout:g} s") from None
+        except (OSError, UnicodeError) as error:
+            raise NoConnection(f"{self.name}: {str(error) or 'it closed the connection'}") from None
 
-    async def _connect(self) -> "_Connection":
-        async with asyncio.timeout(self._timeout):
-            _, connection = await asyncio.get_running_loop().create_connection(
-                _Connection, self.url.raw_host or "", self.url.port or 80, ssl=self._tls
+    async def probe(self) -> None:
+        """Connect, and send no request: any POST might be taken for a message."""
+        transport, _ = await self.connect(asyncio.Protocol)
+        transport.close()
+
+    def _open(self) -> aiohttp.ClientSession:
+        if self._session is None:
+            tls = _trust() if self.url.scheme == "https" else True
+            connector = aiohttp.TCPConnector(limit=0, keepalive_timeout=LONGEST_IDLE, ssl=tls)
+            # aiohttp has no public way to see the bytes of a response that it cannot parse.
+            handler: type[ResponseHandler] = _Remembering
+            connector._factory = partial(handler, loop=asyncio.get_running_loop())
+            self._session = aiohttp.ClientSession(
+                connector=connector,
+                headers=self.headers,
+                cookie_jar=aiohttp.DummyCookieJar(),
+                timeout=aiohttp.ClientTimeout(),
+                skip_auto_headers=("Accept-Encoding",),
             )
-        return connection
-
-    async def _exchange(self, connection: "_Connection", request: bytes) -> Answer:
-        try:
-            answer = await connection.send(request, self._timeout)
-        except BaseException:
-            connection.transport.abort()
-            raise
-        if not connection.transport.is_closing():
-            self._idle.append(connection)
-        return answer
+        return self._session
 
     async def close(self) -> None:
-        while self._idle:
-            self._idle.pop().transport.abort()
+        if self._session:
+            await self._session.close()
 
 
-class _Connection(asyncio.Protocol):
-    """The methods named `on_...` are the parser's callbacks."""
+class _Remembering(ResponseHandler):
+    """aiohttp's connection, which also gives the caller a copy of the response's first bytes."""
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
-        self._parser = httptools.HttpResponseParser(self)
-        self._answer: asyncio.Future[Answer] | None = None
-        self._received = 0
-        self.on_message_begin()
+    _seen: bytearray | None = None
 
-    async def send(self, request: bytes, timeout: float) -> Answer:
-        if self.transport.is_closing():
-            raise _Unanswered("it closed the connection")
-        loop = asyncio.get_running_loop()
-        self._answer, self._received = loop.create_future(), 0
-        timer = loop.call_later(timeout, self._fail, TimeoutError())
-        try:
-            self.transport.write(request)
-            return await self._answer
-        finally:
-            timer.cancel()
+    def set_response_params(self, **parameters: Any) -> None:
+        self._seen = _SEEN.get()  # this runs in the caller's task, before each request
+        super().set_response_params(**parameters)
 
     def data_received(self, data: bytes) -> None:
-        self._received += len(data)
-        if self._answer is None or self._answer.done():
-            return self.transport.abort()  # nobody asked, so it must not answer the next request
-        try:
-            self._parser.feed_data(data)
-        except (httptools.HttpParserError, httptools.HttpParserUpgrade):
-            self._fail(ConnectionError("its answer is not HTTP"))
-        if self._received > _LONGEST_ANSWER:
-            self.connection_lost(None)
+        if self._seen is not None and len(self._seen) < LONGEST_ANSWER:
+            self._seen += data
+        super().data_received(data)
 
-    def connection_lost(self, error: Exception | None) -> None:
-        if self._status >= 200:  # the status is what counts, even if the body is not all here
-            self.on_message_complete()
-        self._fail((ConnectionError if self._received else _Unanswered)("it closed the connection"))
 
-    def on_message_begin(self) -> None:
-        self._status, self._content_type, self._body = 0, "", b""
-
-    def on_header(self, name: bytes, value: bytes) -> None:
-        if name.lower() == b"content-type":
-            self._content_type = value.decode("latin-1")
-
-    def on_headers_complete(self) -> None:
-        self._status = self._parser.get_status_code()
-
-    def on_body(self, body: bytes) -> None:
-        self._body += body
-
-    def on_message_complete(self) -> None:
-        if self._status >= 200 and self._answer and not self._answer.done():
-            self._answer.set_result(Answer(self._status, self._content_type, self._body))
-            if not self._parser.should_keep_alive():
-                self.transport.abort()
-        self._status = 0
-
-    def _fail(self, error: Exception) -> None:
-        self.transport.abort()
-        if self._answer and not self._answer.done():
-            self._answer.set_exception(error)
+@cache
+def _trust() -> ssl.SSLContext:
+    return ssl.create_default_context()

@@ -1,7 +1,12 @@
-"""A destination, and the three ways in which it can fail a job."""
+"""A destination, and the ways in which it can fail a job.
+
+What a link raises is its opinion. `health` weighs that against how the link's other jobs fare.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from mmscodecs.message import Message
 from store.messages import content
@@ -9,7 +14,11 @@ from store.messages.queues import Job
 
 
 class LinkDown(Exception):
-    """The destination takes nothing just now. Its whole queue backs off."""
+    """The destination seems to take nothing just now."""
+
+
+class NoConnection(LinkDown):
+    """Connecting or logging in failed before any of the job was sent, so no job is to blame."""
 
 
 class TryLater(Exception):
@@ -20,7 +29,27 @@ class Undeliverable(Exception):
     """This job can never succeed."""
 
 
+class Held(TryLater):
+    """The relay itself keeps this job back for now. The destination was not asked."""
+
+
+class Unsendable(Undeliverable):
+    """The relay itself can never send this job. The destination was not asked."""
+
+
+class Outcome(NamedTuple):
+    """What became of one recipient, on a link that writes its results to the store itself."""
+
+    recipient: str
+    error: Exception | None = None
+
+
 class Link(ABC):
+    """Where one queue's jobs go: the SMS gateway, a VASP, the smarthost or a peer."""
+
+    probe_when_idle = False
+    """Whether to go on probing it while it is up and has no work."""
+
     def __init__(self, route: str, window: int) -> None:
         self.route = route
         self.window = window
@@ -29,8 +58,19 @@ class Link(ABC):
         """The settings that shaped it. A reload keeps a link while they stay the same."""
 
     @abstractmethod
-    async def send(self, job: Job) -> None:
-        """Return once the destination has taken the job."""
+    async def send(self, job: Job) -> Sequence[Outcome] | None:
+        """Return once the destination has taken the job.
+
+        A link that has written the results to the store itself returns them, for the log. An empty
+        list says that there was nothing to send.
+        """
+
+    async def probe(self) -> None:  # noqa: B027 (a link may have nothing to ask)
+        """Check the destination without sending a message. Raises LinkDown with the cause."""
+
+    async def glance(self) -> None:
+        """As `probe`, for the checks that nobody asked for: it may leave out a noisy step."""
+        await self.probe()
 
     async def close(self) -> None:  # noqa: B027 (most links hold nothing of their own)
         pass

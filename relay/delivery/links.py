@@ -41,5 +41,5 @@ def _gateway(config: Config, services: Services) -> Gateway:
     if push.type == "smpp":
         return Smpp(push, services.clock, pace)
     if push.type == "pap":
-        return Pap(push, pace)
+        return Pap(push, services.clock, pace)
     return OutboxGateway(services.store.outbox)

@@ -5,7 +5,7 @@ import asyncio
 from mmscodecs.mail import marks, writing
 from proxylets.services.bundle import Services
 from proxylets.settings.mail import MailSettings
-from relay.delivery.link import Link, Undeliverable, headers_of
+from relay.delivery.link import Link, Unsendable, headers_of
 from relay.delivery.smtp import SmtpPeer
 from store import terms
 from store.messages.messages import Messages
@@ -20,6 +20,8 @@ def mail_links(services: Services) -> list[Link]:
 
 
 class MailLink(Link):
+    """Hands e-mail to the smarthost."""
+
     def __init__(self, settings: MailSettings, messages: Messages) -> None:
         super().__init__(terms.MAIL, _WINDOW)
         self._domain = settings.domain
@@ -37,7 +39,7 @@ class MailLink(Link):
         if job.kind == terms.SEND:
             stored = await self._messages.load(job.message_id, job.size)
             if stored is None:
-                raise Undeliverable("its content has expired")
+                raise Unsendable("its content has expired")
             mail = await asyncio.to_thread(writing.mail, stored.message, self._domain)
             sender = writing.return_path(stored.message, self._domain)
             await self._hand_over(sender, job.recipient, mail)
@@ -50,7 +52,7 @@ class MailLink(Link):
 
     async def _hand_over(self, sender: str, recipient: str, mail: bytes) -> None:
         if not self._smarthost:
-            raise Undeliverable("smtp.smarthost is not set")
+            raise Unsendable("smtp.smarthost is not set")
         if refused := await self._smarthost.send(sender, [recipient], mail):
             raise refused[recipient]
 

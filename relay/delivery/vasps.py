@@ -7,7 +7,7 @@ from mmscodecs.message import Limits
 from mmscodecs.mm7 import envelope, writing
 from proxylets.settings.vasps import Vasp
 from relay.delivery.http import Answer, HttpPeer
-from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
+from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, Unsendable, headers_of
 from store import terms
 from store.messages.messages import Messages
 from store.messages.queues import Job
@@ -19,6 +19,8 @@ _NOT_LET_IN = (4001, 4007)
 
 
 class VaspLink(Link):
+    """Posts MM7 requests to one VASP's URL."""
+
     def __init__(self, vasp: Vasp, messages: Messages) -> None:
         super().__init__(vasp.route, _WINDOW)
         self._vasp = vasp
@@ -27,7 +29,7 @@ class VaspLink(Link):
 
     async def send(self, job: Job) -> None:
         if not self._vasp.url:
-            raise Undeliverable(f"VASP {self._vasp.id} has no url")
+            raise Unsendable(f"VASP {self._vasp.id} has no url")
         content_type, body = await self._request(job)
         headers = {"Content-Type": content_type, "SOAPAction": '""'}
         _judge(await self._peer.post(headers, body))
@@ -45,8 +47,12 @@ class VaspLink(Link):
             return writing.read_reply(call, message, job.recipient, status, job.read_at or 0)
         stored = await self._messages.load(job.message_id, job.size)
         if stored is None:
-            raise Undeliverable("its content has expired")
+            raise Unsendable("its content has expired")
         return await asyncio.to_thread(writing.deliver, call, stored.message, job.recipient)
+
+    async def probe(self) -> None:
+        if self._vasp.url:
+            await self._peer.probe()
 
     async def close(self) -> None:
         await self._peer.close()

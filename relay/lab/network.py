@@ -104,6 +104,8 @@ class Network:
         if request.path == "/cgi-bin/sendsms":
             pairs = (pair.partition("=") for pair in request.rel_url.raw_query_string.split("&"))
             query = {name: unquote_to_bytes(value.replace("+", " ")) for name, _, value in pairs}
+            if "to" not in query:
+                return web.Response(status=400, text="Missing receiver number, rejected")
             received = query["to"].decode(), query.get("udh", b""), query["text"]
             if coding := _TEXT_CODINGS.get(query.get("coding", b"")):
                 self.receive_text(*received, coding)

@@ -1,17 +1,19 @@
 """WAP Push through a push proxy gateway, by the Push Access Protocol."""
 
 import secrets
+import time
 
 from lxml import etree
 from yarl import URL
 
 from mmscodecs.text import one_line
 from relay.config.push import PushSettings
-from relay.delivery.handsets import Gateway
+from relay.delivery.handsets import A_DAY, Gateway
 from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.sms import sms_of
+from store.clock import Clock
 
 _DOCTYPE = (
     '<!DOCTYPE pap PUBLIC "-//WAPFORUM//DTD PAP 1.0//EN" "http://www.wapforum.org/DTD/pap_1.0.dtd">'
@@ -42,24 +44,27 @@ _FAILS_EVERY_PUSH = {2001, 3001, 3002, 4001}  # forbidden, not implemented, vers
 
 
 class Pap(Gateway):
-    def __init__(self, settings: PushSettings, pace: Pace) -> None:
+    """A push proxy gateway, which makes the SMS itself."""
+
+    def __init__(self, settings: PushSettings, clock: Clock, pace: Pace) -> None:
         url = URL(settings.url or "")
         if settings.username:
             url = url.with_user(settings.username)
             url = url.with_password(settings.password.get_secret_value())
         self._peer = HttpPeer(str(url), settings.timeout)
         self._host = url.raw_host
+        self._clock = clock
         self._pace = pace
         self._in_doubt: dict[tuple[str, bytes], str] = {}
         """The ids of pushes that got no result. A retry has the same, so it is not sent twice."""
 
-    async def push(self, number: str, pdu: bytes) -> None:
+    async def push(self, number: str, pdu: bytes, validity: int = A_DAY) -> None:
         await self._pace.turn(len(sms_of(pdu)))
         # A notification's expiry counts down between tries, but its transaction id stays.
         key = number, pdu.partition(b"\0")[0] if pdu.startswith(_NOTIFICATION) else pdu
-        await self._submit(key, number, _CONTENT_HEADERS, pdu)
+        await self._submit(key, number, _CONTENT_HEADERS, pdu, validity)
 
-    async def text(self, number: str, words: str, link: str) -> None:
+    async def text(self, number: str, words: str, link: str, validity: int = A_DAY) -> None:
         """PAP has no plain SMS, so this is a Service Indication."""
         root = etree.Element("si")
         label = one_line(words.replace(link, "")).strip()
@@ -68,15 +73,15 @@ class Pap(Gateway):
             root, encoding="UTF-8", xml_declaration=True, doctype=_INDICATION_DOCTYPE
         )
         await self._pace.turn(len(sms_of(words.encode())))
-        await self._submit((number, document), number, _INDICATION_HEADERS, document)
+        await self._submit((number, document), number, _INDICATION_HEADERS, document, validity)
 
     async def _submit(
-        self, key: tuple[str, bytes], number: str, headers: bytes, content: bytes
+        self, key: tuple[str, bytes], number: str, headers: bytes, content: bytes, validity: int
     ) -> None:
         push_id = self._in_doubt.setdefault(key, f"{secrets.token_hex(12)}@mmsrelay")
         if len(self._in_doubt) > _MOST_IN_DOUBT:
             del self._in_doubt[next(iter(self._in_doubt))]
-        request = self._request(push_id, number, headers, content)
+        request = self._request(push_id, number, headers, content, validity)
         code, description = _result(await self._peer.post(*request))
         self._in_doubt.pop(key, None)
         if code // 1000 == 1 or code == _DUPLICATE:
@@ -87,10 +92,12 @@ class Pap(Gateway):
         raise (Undeliverable if code in _BAD_DESTINATION else TryLater)(reason)
 
     def _request(
-        self, push_id: str, number: str, headers: bytes, content: bytes
+        self, push_id: str, number: str, headers: bytes, content: bytes, validity: int
     ) -> tuple[dict[str, str], bytes]:
         pap = etree.Element("pap")
-        message = etree.SubElement(pap, "push-message", {"push-id": push_id})
+        deadline = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(self._clock.now() + validity))
+        attributes = {"push-id": push_id, "deliver-before-timestamp": deadline}
+        message = etree.SubElement(pap, "push-message", attributes)
         address = f"WAPPUSH={number}/TYPE=PLMN@{self._host}"
         etree.SubElement(message, "address", {"address-value": address})
         etree.SubElement(message, "quality-of-service", _OVER_SMS)
@@ -100,6 +107,9 @@ class Pap(Gateway):
         parts = (line, _CONTROL_HEADERS, b"", control, line, headers, b"", content)
         content_type = f'multipart/related; boundary={boundary}; type="application/xml"'
         return {"Content-Type": content_type}, b"\r\n".join((*parts, line + b"--", b""))
+
+    async def probe(self) -> None:
+        await self._peer.probe()
 
     async def close(self) -> None:
         await self._peer.close()

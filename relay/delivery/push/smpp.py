@@ -1,6 +1,7 @@
 """WAP Push and text straight to an SMSC, over SMPP 3.4."""
 
 import asyncio
+import logging
 import re
 import ssl
 from contextlib import suppress
@@ -11,14 +12,16 @@ from mmscodecs.sms import split_text
 from mmscodecs.wappush import Sms
 from proxylets.settings.units import Address
 from relay.config.push import PushSettings
-from relay.delivery.handsets import Gateway
-from relay.delivery.link import LinkDown, TryLater, Undeliverable
+from relay.delivery.handsets import A_DAY, Gateway
+from relay.delivery.link import LinkDown, NoConnection, TryLater, Undeliverable, Unsendable
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.smpp_session import Session, describe
 from relay.delivery.push.sms import sms_of
 from store.clock import Clock
 
+log = logging.getLogger(__name__)
 _UDH_PRESENT = 0x40
+_LONGEST_VALIDITY = 30 * A_DAY
 _HOLD = 1
 _THROTTLED_TRIES = 5
 _UNBIND_WITHIN = 2
@@ -41,6 +44,8 @@ _FAILS_EVERY_PUSH = {
 
 
 class Smpp(Gateway):
+    """An SMSC, with one bind that all pushes share."""
+
     def __init__(self, settings: PushSettings, clock: Clock, pace: Pace) -> None:
         self._settings = settings
         self._clock = clock
@@ -50,6 +55,8 @@ class Smpp(Gateway):
         self._session: Session | None = None
         self._binding: asyncio.Task[Session] | None = None
         self._keeper: asyncio.Task[None] | None = None
+        self._refused_validity = _LONGEST_VALIDITY + 1
+        """The shortest validity that the SMSC has refused. From there on, its default serves."""
         ton, npi, source = _address(settings.sender)
         self._fields = {
             "source_addr_ton": ton if settings.source_ton is None else settings.source_ton,
@@ -57,22 +64,28 @@ class Smpp(Gateway):
             "source_addr": source,
         }
 
-    async def push(self, number: str, pdu: bytes) -> None:
+    async def push(self, number: str, pdu: bytes, validity: int = A_DAY) -> None:
         for sms in sms_of(pdu):
-            await self._submit(number, sms, self._settings.data_coding)
+            await self._submit(number, sms, self._settings.data_coding, validity)
 
-    async def text(self, number: str, words: str, link: str) -> None:
+    async def text(self, number: str, words: str, link: str, validity: int = A_DAY) -> None:
         coding, parts = split_text(words)
         for sms in parts:
-            await self._submit(number, sms, coding.scheme)
+            await self._submit(number, sms, coding.scheme, validity)
 
-    async def _submit(self, number: str, sms: Sms, data_coding: int) -> None:
+    async def probe(self) -> None:
+        await self._bound()
+
+    async def _submit(self, number: str, sms: Sms, data_coding: int, validity: int) -> None:
         if not re.fullmatch(r"\+?[0-9]{1,20}", number):
-            raise Undeliverable(f"an SMS cannot go to {number!r}")
+            raise Unsendable(f"an SMS cannot go to {number!r}")
+        validity = min(validity, _LONGEST_VALIDITY)
+        period = _relative_time(validity) if validity < self._refused_validity else None
         content = {
             "esm_class": _UDH_PRESENT if sms.udh else 0,
             "data_coding": data_coding,
             "short_message": sms.udh + sms.data,
+            "validity_period": period,
         }
         ton, npi, digits = _address(number)
         to = {"dest_addr_ton": ton, "dest_addr_npi": npi, "destination_addr": digits}
@@ -84,6 +97,13 @@ class Smpp(Gateway):
             status = await session.request("submit_sm", **self._fields, **to, **content)
             if status == consts.SMPP_ESME_ROK:
                 return
+            if status == consts.SMPP_ESME_RINVEXPIRY and period:
+                if validity < self._refused_validity:
+                    log.warning(
+                        "%s refuses a validity of %d s: its own is used", self._name, validity
+                    )
+                    self._refused_validity = validity
+                return await self._submit(number, sms, data_coding, validity)
             if status in (consts.SMPP_ESME_RTHROTTLED, consts.SMPP_ESME_RMSGQFUL):
                 self._pace.hold(_HOLD)
             if status != consts.SMPP_ESME_RTHROTTLED:
@@ -114,8 +134,10 @@ class Smpp(Gateway):
             )
             if status != consts.SMPP_ESME_ROK:
                 raise LinkDown(f"{self._name}: bind_{settings.bind} got {describe(status)}")
-        except BaseException:
+        except BaseException as error:
             session.end("the bind failed")
+            if isinstance(error, LinkDown):
+                raise NoConnection(str(error)) from None
             raise
         self._session, self._keeper = session, asyncio.create_task(self._keep(session))
         return session
@@ -129,9 +151,11 @@ class Smpp(Gateway):
                     lambda: session, settings.host, settings.port, ssl=self._tls
                 )
         except TimeoutError:
-            raise LinkDown(f"{self._name}: no connection in {settings.timeout:g} s") from None
+            raise NoConnection(f"{self._name}: no connection in {settings.timeout:g} s") from None
         except (OSError, UnicodeError) as error:
-            raise LinkDown(f"{self._name}: {str(error) or 'it closed the connection'}") from None
+            raise NoConnection(
+                f"{self._name}: {str(error) or 'it closed the connection'}"
+            ) from None
         return session
 
     async def _keep(self, session: Session) -> None:
@@ -147,6 +171,14 @@ class Smpp(Gateway):
             with suppress(LinkDown, TimeoutError):
                 await asyncio.wait_for(self._session.request("unbind"), _UNBIND_WITHIN)
             self._session.end("the relay is stopping")
+
+
+def _relative_time(seconds: int) -> str:
+    """YYMMDDhhmmss000R, which needs no agreement with the SMSC's clock."""
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    return f"0000{days:02}{hours:02}{minutes:02}{seconds:02}000R"
 
 
 def _address(text: str) -> tuple[int, int, str]:

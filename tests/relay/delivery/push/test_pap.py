@@ -61,7 +61,7 @@ async def test_only_a_push_in_doubt_keeps_its_id(aiohttp_server, answer, error, 
     app = web.Application()
     app.router.add_post("/", take)
     url = str((await aiohttp_server(app)).make_url("/"))
-    gateway = Pap(PushSettings(type="pap", url=url), Pace(VirtualClock(), None))
+    gateway = Pap(PushSettings(type="pap", url=url), VirtualClock(), Pace(VirtualClock(), None))
     with pytest.raises(error):
         await gateway.push(BOB, NOTIFICATION + b"9 seconds left")
     for _ in range(2):
