@@ -107,8 +107,7 @@ def _with_notice(path: Path | None) -> "Config":
 
 
 def _numbers(written: list[str], config: "Config") -> list[str]:
-    from mmscodecs.addresses import is_number
-
+    is_number = config.numbering.rules.is_number
     numbers = [config.numbering.rules.normalise(number) or "" for number in written]
     if wrong := [repr(w) for w, n in zip(written, numbers, strict=True) if not is_number(n)]:
         fail(f"not a phone number: {', '.join(wrong)}; nothing was changed")

@@ -9,10 +9,15 @@ from mmscodecs.addresses import Numbering, is_number
 from mmscodecs.errors import excerpt
 from store.subscribers.built_in import ACTIVE, BARRED
 
-STATES = dict.fromkeys((ACTIVE, "enabled"), ACTIVE) | dict.fromkeys((BARRED, "blocked"), BARRED)
+OUT_OF_SERVICE = (
+    *("barred", "blocked", "suspended", "inactive", "disabled", "deactivated", "disconnected"),
+    *("terminated", "cancelled", "canceled", "closed", "locked", "banned", "frozen", "deleted"),
+    *("blacklisted", "blocklisted", "expired", "ceased", "portedout", "onhold"),
+)
+STATES = dict.fromkeys((ACTIVE, "enabled"), ACTIVE) | dict.fromkeys(OUT_OF_SERVICE, BARRED)
 MARKS = {"mms": True, "nomms": False}
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x"), True)
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "0"), False)
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "on", "1", "x"), True)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "off", "0"), False)
 _SCIENTIFIC = re.compile(r"[+-]?\d+([.,]\d+)?E[+-]?\d+", re.IGNORECASE)
 _DIALLED = re.compile(r"(tel:)?[\s(+.,\-]*(\d[\s().,/\-\u2010-\u2015]*){6,}(/TYPE=PLMN)?")
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(\d\d|(19|20)\d\d)")
@@ -46,6 +51,13 @@ def read_answer(cell: str) -> bool:
     if (answer := _ANSWERS.get(cell.casefold())) is None:
         raise ValueError(f"{excerpt(cell)} is neither yes nor no")
     return answer
+
+
+def read_bar(cell: str) -> str:
+    """The state that a cell gives in a column such as Suspended."""
+    if word(cell) in STATES:
+        return read_state(cell)
+    return BARRED if read_answer(cell) else ACTIVE
 
 
 def read_number(cell: str, numbering: Numbering) -> str:

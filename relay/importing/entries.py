@@ -3,7 +3,7 @@
 from typing import NamedTuple, TypeVar
 
 from mmscodecs.addresses import Numbering
-from relay.importing.cells import MARKS, read_answer, read_number, read_state, word
+from relay.importing.cells import MARKS, read_answer, read_bar, read_number, read_state, word
 from relay.importing.layout import Layout, Role, find_layout, recognised
 from relay.importing.sheet import Line, read_lines
 from store.subscribers.built_in import ACTIVE, BARRED, Entry
@@ -46,6 +46,9 @@ def _entry(line: Line, layout: Layout, numbering: Numbering) -> Entry:
     for role, column in layout.columns.items():
         if role != Role.NUMBER and (cell := line.cell(column)):
             entry = _merge(entry, _said(entry.number, role, cell), "it has two columns")
+    states = {read_bar(cell) for column in layout.bars if (cell := line.cell(column))}
+    if states:
+        entry = entry._replace(state=BARRED if BARRED in states else entry.state or ACTIVE)
     return entry
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
-from relay.importing.cells import MARKS, STATES, looks_like_number, word
+from relay.importing.cells import MARKS, OUT_OF_SERVICE, STATES, looks_like_number, word
 from relay.importing.sheet import Line, SheetError
 
 
@@ -20,12 +20,16 @@ class Role(StrEnum):
 
 _SPOILT = re.compile(r"[+(-]+\d|\d+$|\d{3,}[^\d\s/.-]|\d{3}-|\d{5}|#(##|[A-Z/]+[!?]?$)")
 _PHONES = ("phone", "telephone", "tel", "mobile", "mobilephone", "cell", "cellphone")
+_WHOSE = ("", "account", "subscriber", "subscription", "line", "service", "sim")
+_BARS = re.compile(
+    f"(is|{'|'.join(_WHOSE)})({'|'.join(OUT_OF_SERVICE)}|suspend|suspension|barring|block|bar)(flag|yn)?"
+)
 _NAMES = {
     **{phone + end: Role.NUMBER for phone in _PHONES for end in ("", "number", "no")},
     **dict.fromkeys(("number", "numbers", "msisdn", "mdn", "e164"), Role.NUMBER),
-    **dict.fromkeys(("state", "status"), Role.STATE),
+    **dict.fromkeys((whose + end for whose in _WHOSE for end in ("state", "status")), Role.STATE),
     **dict.fromkeys(("barred", "blocked"), Role.BARRED),
-    **dict.fromkeys(("active", "enabled"), Role.ACTIVE),
+    **dict.fromkeys(("active", "enabled", "isactive", "isenabled", "inservice"), Role.ACTIVE),
     "nomms": Role.NO_MMS,
     "mms": Role.MMS,
 }
@@ -40,6 +44,8 @@ class Layout(NamedTuple):
     header: Line | None
     body: list[Line]
     columns: dict[Role, int]
+    bars: list[int]
+    """Further columns, such as Suspended, in any of which a yes bars the number."""
     unread: list[str]
     """The rows and columns that were passed over."""
 
@@ -56,7 +62,9 @@ def find_layout(lines: list[Line]) -> Layout:
     names = enumerate(header.cells if header else ())
     named = {column: _NAMES[word(name)] for column, name in names if word(name) in _NAMES}
     filled = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
-    unnamed = [column for column in filled if column not in named]
+    others = [column for column in filled if column not in named]
+    bars = [c for c in others if header and _BARS.fullmatch(word(header.cell(c)))]
+    unnamed = [column for column in others if column not in bars]
     columns = {}
     for role in Role:
         found = [column for column in named if named[column] == role]
@@ -74,7 +82,7 @@ def find_layout(lines: list[Line]) -> Layout:
         raise SheetError("it holds no phone number")
     unread = [f"row {line.row}" for line in lines[:start] if line is not header]
     unread += [_label(column, header) for column in unnamed if column not in columns.values()]
-    return Layout(header, body, columns, unread)
+    return Layout(header, body, columns, bars, unread)
 
 
 def _find_header(lines: list[Line]) -> tuple[Line | None, int]:

@@ -55,7 +55,9 @@ def shared_cache(settings: CacheSettings) -> SharedCache | None:
     try:
         from store.cache.redis import RedisCache
     except ImportError:
-        raise StoreError("cache.backend: Redis needs `pip install 'mmsrelay[redis]'`") from None
+        raise StoreError(
+            "cache.backend: Redis needs, in the checkout: pip install '.[redis]'"
+        ) from None
     try:
         return RedisCache(text, settings.capacity)
     except ValueError:

@@ -23,7 +23,7 @@ async def open_postgres(url: str) -> "Postgres":
     try:
         from store.database.postgres import Postgres
     except ModuleNotFoundError as error:
-        advice = "pip install 'mmsrelay[postgres]'"
+        advice = "in the checkout, pip install '.[postgres]'"
         raise StoreError(f"a PostgreSQL store needs {error.name}: {advice}") from None
     return await Postgres.open(url)
 

@@ -22,7 +22,9 @@ async def open_source(url: str, *, timeout: float) -> AsyncIterator[Source]:
     try:
         from store.semantic.postgres import PostgresSource
     except ImportError:
-        raise SourceRefused("PostgreSQL needs: pip install 'mmsrelay[postgres]'") from None
+        raise SourceRefused(
+            "PostgreSQL needs, in the checkout: pip install '.[postgres]'"
+        ) from None
     source = PostgresSource(url, timeout)
     try:
         yield source

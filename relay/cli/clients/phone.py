@@ -117,13 +117,12 @@ def _with_handset(
 
     import aiohttp
 
-    from mmscodecs.addresses import is_number
     from mmscodecs.text import one_line
     from relay.cli.clients.receiving import FAILURES, explain
     from relay.clients.handset import Handset
 
     number = config.numbering.rules.normalise(written) or ""
-    if not is_number(number):
+    if not config.numbering.rules.is_number(number):
         fail(f"{written!r} is not a phone number")
 
     async def run() -> Result:

@@ -17,6 +17,9 @@ SAVED = {
     "no header": f"Our people\n{ALICE}\tactive\n{BOB}\tbarred\tno-mms\n".encode(),
     "order": f"MMS;STATUS;msisdn\n;Active;{ALICE}\nFALSE;BARRED;{BOB}".encode(),
     "yes or no": f"Handy,Barred,no_mms\n{ALICE},no,\n{BOB},x,1".encode(),
+    "suspended": f"Number,Suspended?,No MMS\n{ALICE},no,\n{BOB},yes,1".encode(),
+    "two bars": f"Number,Status,Is disabled,Locked,MMS\n{ALICE},,0,0,\n{BOB},active,0,1,0".encode(),
+    "other states": f"Number,Line status,MMS\n{ALICE},Active,\n{BOB},Suspended,no".encode(),
     "joined": (PLAIN + PLAIN).encode(),
 }
 

@@ -174,7 +174,7 @@ async def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "asyncpg", None)
     line = await refusal(tmp_path, f"postgresql://127.0.0.1:{free_port()}/mms")
-    assert "pip install 'mmsrelay[postgres]'" in line
+    assert "pip install '.[postgres]'" in line
 
 
 @pytest.mark.parametrize(
