@@ -16,7 +16,7 @@ async def log_in(vasps: Iterable[Vasp], exchange: Exchange, claim: VaspClaim) ->
         raise Refusal(Problem.UNIDENTIFIED, "the request has no login")
     user, password = claim.login
     vasp = next((vasp for vasp in vasps if vasp.id == user), None)
-    if vasp is None or not await passwords.matches(vasp.password, password):
+    if vasp is None or not await passwords.matches(vasp.password, password, exchange.peer):
         raise Refusal(Problem.UNIDENTIFIED, "the user name or the password is wrong")
     claim.proved, exchange.notes["vasp"] = vasp, vasp.id
     return vasp

@@ -107,6 +107,16 @@ class Metrics:
         self.queue_depth = Family(
             "queue_depth", "Jobs that are due, counted up to 100,000.", "link", combine=max
         )
+        self.store_writable = Family(
+            "store_writable",
+            "0 while a failed commit or a nearly full disk stops submits.",
+            combine=min,
+        )
+        self.charges_unexported = Family(
+            "charges_unexported",
+            "Charging records that wait for `mmsrelay charging export`.",
+            combine=max,
+        )
         self.cache_requests.update({(result,): Cell() for result in ("hit", "parent", "miss")})
 
     @property

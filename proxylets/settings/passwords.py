@@ -8,6 +8,7 @@ import secrets
 from base64 import b64decode, b64encode
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
+from weakref import WeakValueDictionary
 
 from pydantic import AfterValidator, Field, SecretStr
 
@@ -20,6 +21,8 @@ _MOST_REMEMBERED = 1024
 _thread = ThreadPoolExecutor(1, "passwords")  # wrong guesses can take one core, and no more
 _key = secrets.token_bytes(32)
 _proved: dict[str, bytes] = {}
+_wrong: set[tuple[str, bytes]] = set()
+_turns: WeakValueDictionary[tuple[str, ...], asyncio.Lock] = WeakValueDictionary()
 
 
 def _well_formed(password: SecretStr) -> SecretStr:
@@ -48,7 +51,8 @@ def make_hash(password: str) -> str:
     )
 
 
-async def matches(expected: SecretStr, given: str) -> bool:
+async def matches(expected: SecretStr, given: str, client: str = "") -> bool:
+    """`client` is the caller's address, so that one client's wrong guesses delay no other."""
     written, raw = expected.get_secret_value(), given.encode(errors="replace")
     found = _HASH.fullmatch(written)
     if found is None:
@@ -56,12 +60,25 @@ async def matches(expected: SecretStr, given: str) -> bool:
     # Once the right password has been seen, no request pays for the hash again.
     proof = hmac.digest(_key, raw, "sha256")
     if written not in _proved:
-        salt, digest = (b64decode(field + "==") for field in found.groups()[1:])
-        loop = asyncio.get_running_loop()
-        made = await loop.run_in_executor(_thread, _scrypt, raw, salt, int(found[1]))
-        if not hmac.compare_digest(made, digest):
-            return False
-        if len(_proved) >= _MOST_REMEMBERED:
-            _proved.clear()
-        _proved[written] = proof
-    return hmac.compare_digest(_proved[written], proof)
+        # Each account has one place in the thread's queue, and each client one in the account's.
+        async with _turn(written, client), _turn(written):
+            if written not in _proved and (written, proof) not in _wrong:
+                await _try(found, raw, proof)
+    return hmac.compare_digest(_proved.get(written, b""), proof)
+
+
+def _turn(*whose: str) -> asyncio.Lock:
+    return _turns.setdefault(whose, asyncio.Lock())
+
+
+async def _try(hashed: re.Match[str], guess: bytes, proof: bytes) -> None:
+    salt, digest = (b64decode(field + "==") for field in hashed.groups()[1:])
+    loop = asyncio.get_running_loop()
+    made = await loop.run_in_executor(_thread, _scrypt, guess, salt, int(hashed[1]))
+    for remembered in (_proved, _wrong):
+        if len(remembered) >= _MOST_REMEMBERED:
+            remembered.clear()
+    if hmac.compare_digest(made, digest):
+        _proved[hashed[0]] = proof
+    else:
+        _wrong.add((hashed[0], proof))

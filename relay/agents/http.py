@@ -6,15 +6,15 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
 
-from aiohttp import HttpVersion11, web
+from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from mmscodecs.errors import Problem, Refusal, corrupt
-from proxylets.engine.exchange import BodyError, Exchange, Response, Watch
+from proxylets.engine.exchange import Exchange, Response
 from proxylets.settings.limits import LimitSettings
 from relay.agents import responding
 from relay.agents.connections import serve_http
 from relay.agents.receipts import Receipts
+from relay.agents.uploads import BUSY, Upload, Uploads
 from relay.workers.tuning import share_of_files
 
 _DRAIN_WITHIN = 20
@@ -22,8 +22,7 @@ _LINGER_STEP = 0.25
 _MOST_CONNECTIONS = 10_000
 # A request outlives a client that hangs up, so the cap on connections does not bound them.
 _MOST_REQUESTS = 12_000
-_BUSY = "the relay is busy; try again later"
-_TRY_LATER = Response.plain(503, _BUSY)
+_TRY_LATER = Response.plain(503, BUSY)
 
 
 class Agent:
@@ -32,8 +31,7 @@ class Agent:
     ) -> None:
         self.run = run
         self.limits = limits
-        self.uploading = 0
-        """Bytes of request bodies in memory."""
+        self.uploads = Uploads()
         self.receipts = Receipts()
         self._running = 0
         self._downloads = responding.Downloads()
@@ -52,7 +50,7 @@ class Agent:
         )
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        url, upload = request.rel_url, _Upload(self, request)
+        url, upload = request.rel_url, Upload(self.uploads, self.limits, request)
         exchange = Exchange(
             request.method,
             url.path or "/",  # a proxy is asked for http://mmsc.example, with no path
@@ -68,7 +66,7 @@ class Agent:
             response = _TRY_LATER if self._running > _MOST_REQUESTS else await self.run(exchange)
         finally:
             self._running -= 1
-            self.uploading -= upload.held
+            upload.release()
         on_sent = exchange.on_sent
         del exchange  # a slow client must hold only its response
         keep_alive = request.keep_alive and not upload.stalled
@@ -96,66 +94,6 @@ class Agent:
             if not self.receipts.in_doubt(transport):
                 return
             await asyncio.sleep(_LINGER_STEP)
-
-
-class _Upload:
-    """A request's body, read only if a proxylet asks, and within limits of size and time."""
-
-    __slots__ = ("_agent", "_body", "_request", "held", "stalled")
-
-    def __init__(self, agent: Agent, request: web.BaseRequest) -> None:
-        self._agent = agent
-        self._request = request
-        self._body: bytes | None = None
-        self.held = 0
-        self.stalled = False
-
-    async def read(self, limit: int, watch: Watch | None = None) -> bytes:
-        if self._body is None:
-            chunks: list[bytes] = []
-            try:
-                fits = await self._receive(chunks, limit, watch)
-            except TimeoutError:
-                self.stalled = True
-                stalled = f"the body stalled for {self._agent.limits.idle:g} s"
-                raise _unread(chunks, Refusal(Problem.TEMPORARY, stalled)) from None
-            except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
-                raise _unread(chunks, corrupt("the HTTP body is cut short or damaged")) from None
-            except Refusal as refusal:
-                raise _unread(chunks, refusal) from None
-            if not fits:
-                raise _unread(chunks, None)
-            self._body = b"".join(chunks)
-        elif len(self._body) > limit:
-            raise _unread([self._body], None)
-        return self._body
-
-    async def _receive(self, chunks: list[bytes], limit: int, watch: Watch | None) -> bool:
-        request, agent = self._request, self._agent
-        announced, content = request.content_length or 0, request.content
-        if "Expect" in request.headers and request.version == HttpVersion11:
-            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-            request.writer.output_size = 0
-        while not content.at_eof():
-            chunk = content.read_nowait()
-            if not chunk:
-                async with asyncio.timeout(agent.limits.idle):
-                    chunk = await content.readany()
-            chunks.append(chunk)
-            self.held += len(chunk)
-            agent.uploading += len(chunk)
-            if max(self.held, announced) > limit:
-                return False
-            if agent.uploading > agent.limits.uploads and agent.uploading > self.held:
-                raise Refusal(Problem.TEMPORARY, _BUSY)
-            if watch and chunk:
-                await watch(chunk)
-        return True
-
-
-def _unread(chunks: list[bytes], refusal: Refusal | None) -> BodyError:
-    most = BodyError.START
-    return BodyError(refusal, b"".join(chunk[:most] for chunk in chunks[:16])[:most])
 
 
 def protocol_log() -> logging.Logger:

@@ -33,7 +33,7 @@ async def serve_smtp(listening: socket.socket, run: Run, config: Config) -> Asyn
     most = share_of_files(1 / 8, _MOST_CONNECTIONS)
 
     def connect() -> asyncio.Protocol:
-        return SmtpSession(sessions) if len(sessions.open) < most else _Busy()
+        return SmtpSession(sessions) if sessions.make_room(most) else _Busy()
 
     loop = asyncio.get_running_loop()
     server = await loop.create_server(connect, sock=listening, backlog=BACKLOG)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import re
 import ssl
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -37,6 +38,16 @@ class Sessions:
     held: int = 0
     """Bytes of mail in memory."""
     stopping: bool = False
+
+    def make_room(self, most: int) -> bool:
+        """At the cap, the host with the most idle connections loses one, and not the newcomer."""
+        if len(self.open) >= most:
+            idle = [each for each in self.open if not each.receiving and each.session.peer]
+            for host, _ in Counter(each.session.peer[0] for each in idle).most_common(1):
+                loser = next(each for each in idle if each.session.peer[0] == host)
+                loser.dismiss("too many connections")
+                self.open.discard(loser)
+        return len(self.open) < most
 
     async def drain(self, seconds: float) -> None:
         """A mail that is on its way in gets its answer."""

@@ -6,6 +6,7 @@ from contextlib import suppress
 from proxylets.services.bundle import Services
 from proxylets.services.metrics import Metrics, Snapshot
 from relay.workers.ipc import WorkerGroup
+from store.charging.records import unexported
 from store.database.interface import StoreError
 
 
@@ -26,6 +27,7 @@ class Meter:
         metrics, memory = self._services.metrics, self._services.cache.memory
         metrics.cache_bytes[()].value = memory.size
         metrics.cache_families[()].value = len(memory.families)
+        metrics.store_writable[()].value = int(not self._services.store.database.why_unwritable())
         self.bequeath()
         return metrics.snapshot()
 
@@ -43,6 +45,7 @@ class Meter:
             snapshots = [await self.own()]
         total = Metrics.total(snapshots)
         with suppress(StoreError):
+            total.charges_unexported[()].value = await unexported(self._services.store.database)
             for route in self._routes():
                 total.queue_depth[route,].value = await self._services.store.queues.depth(route)
         return total

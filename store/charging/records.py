@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from store.database.interface import Transaction
+from store.database.interface import Database, Transaction
 from store.terms import DELIVERY_REPORT, READ_REPORT, RECALL, SEND, Interface
 
+_MOST_COUNTED = 100_000
 SUBMITTED = {
     Interface.MM1: "O1S",
     Interface.MM3: "MM3S",
@@ -50,3 +51,11 @@ async def write(transaction: Transaction, charges: Sequence[Charge]) -> None:
         " details) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
         charges,
     )
+
+
+async def unexported(database: Database) -> int:
+    """Counted up to 100,000. Past that it is the span of their numbers, which may have gaps."""
+    sql = """SELECT (SELECT count(*) FROM (SELECT 1 FROM charges LIMIT $1) c),
+        (SELECT max(sequence) FROM charges) - (SELECT min(sequence) FROM charges) + 1"""
+    ((counted, span),) = await database.read(sql, _MOST_COUNTED, heavy=True)
+    return int(counted if counted < _MOST_COUNTED else span)

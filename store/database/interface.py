@@ -120,6 +120,11 @@ class Database(ABC):
         """Why that many more bytes should not be taken in, if the disk is known to be too full."""
         return None
 
+    def why_unwritable(self) -> str:
+        """Empty while new messages can be stored."""
+        refusal = self.lack_of_room()
+        return self.write_fault or (refusal.reason if refusal else "")
+
     def require_room(self, size: int) -> None:
         if refusal := self.lack_of_room(size):
             raise refusal

@@ -169,7 +169,7 @@ class Ledger:
                 self._waiting[entry.message_id] += 1
                 self.drop(entry, DELIVERY_REPORT)
             else:  # it was withdrawn meanwhile, so it never will arrive
-                entry.state = terms.CANCELLED
+                self._finish(entry, at, terms.CANCELLED)
                 self.drop(entry, DELIVERY_REPORT)
             if status == terms.UNRECOGNISED:  # it may have been cut short, and be fetched again
                 self._kept.add(entry.message_id)
@@ -217,6 +217,15 @@ class Ledger:
         entry.withdrawn = 1
         self.drop(entry, SEND)
         return True
+
+    def recipient_removed(self, entry: Entry, at: float) -> None:
+        """Its number is free for someone else, who must not get it."""
+        if entry.unconfirmed:
+            self.received(entry, at)
+        self.settle(entry, at, terms.UNREACHABLE, "the subscriber was removed")
+        entry.withdrawn = 1
+        self.drop(entry, SEND)
+        self.drop(entry, RECALL)
 
     def _charge_retrieval(self, entry: Entry, at: float) -> None:
         if not entry.retrieved:

@@ -58,9 +58,9 @@ async def test_every_form_of_request(relay):
 
 async def test_a_cut_body_is_logged_and_not_stored(relay):
     async with client(relay, head(LENGTH) + BODY[:-5]):
-        await until(lambda: relay.relay.agent.uploading)
+        await until(lambda: relay.relay.agent.uploads.held)
     await until(lambda: "cut short" in relay.log())
-    assert relay.relay.agent.uploading == 0
+    assert relay.relay.agent.uploads.held == 0
     assert await relay.rows("SELECT id FROM messages") == []
 
 
@@ -90,17 +90,32 @@ async def test_garbage_gets_400_and_is_not_quoted_in_the_log(relay):
     assert "hunter2" not in relay.log()
 
 
-async def test_uploads_over_the_budget_are_told_to_try_later(tmp_path):
+async def test_uploads_over_the_budget_are_told_to_try_later(tmp_path, monkeypatch):
+    monkeypatch.setattr("relay.agents.uploads._STALLED_AFTER", 3600)
     async with (
         running(tmp_path, limits={"uploads": len(BODY)}) as relay,
         client(relay, head(LENGTH) + BODY[:-5]) as (first, rest),
     ):
-        await until(lambda: relay.relay.agent.uploading)
+        await until(lambda: relay.relay.agent.uploads.held)
         async with client(relay, head(LENGTH) + BODY) as (second, _):
             assert await status(second) == 4006
         rest.write(BODY[-5:])
         assert await status(first) == 1000
-        assert relay.relay.agent.uploading == 0
+        assert relay.relay.agent.uploads.held == 0
+
+
+@pytest.mark.parametrize(("held", "patience"), [(50_000, 3600), (100, -1)])
+async def test_large_or_stalled_uploads_give_way(tmp_path, monkeypatch, held, patience):
+    monkeypatch.setattr("relay.agents.uploads._STALLED_AFTER", patience)
+    stalled = b"POST /mms HTTP/1.1\r\nHost: x\r\nContent-Length: 99999\r\n\r\n" + bytes(held)
+    async with (
+        running(tmp_path, limits={"uploads": held}) as relay,
+        client(relay, stalled) as (stranger, _),
+    ):
+        await until(lambda: relay.relay.agent.uploads.held)
+        async with client(relay, head(LENGTH) + BODY) as (vasp, _):
+            assert await status(vasp) == 1000
+        assert b"busy" in await stranger.read()
 
 
 async def test_a_download_that_is_broken_off_is_not_a_retrieval(tmp_path):
