@@ -89,7 +89,7 @@ class Settings(Section):
     def _share_numbers(self) -> Self:
         self.numbering.share_with(
             short_codes=(vasp.short_code for vasp in self.vasps if vasp.short_code),
-            peer_prefixes=(prefix for peer in self.peers for prefix in peer.prefixes),
+            peer_prefixes=(prefix for peer in self.peers for prefix in peer.all_prefixes),
         )
         return self
 

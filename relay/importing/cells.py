@@ -5,7 +5,7 @@ import re
 import phonenumbers
 from phonenumbers import PhoneNumberType
 
-from mmscodecs.addresses import Numbering, is_number
+from mmscodecs.addresses import Numbering, PrivateNumbering, is_number
 from mmscodecs.errors import excerpt
 from store.subscribers.built_in import ACTIVE, BARRED
 
@@ -20,9 +20,12 @@ _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "on", "1", "x"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "off", "0"), False)
 _SCIENTIFIC = re.compile(r"[+-]?\d+([.,]\d+)?E[+-]?\d+", re.IGNORECASE)
 _DIALLED = re.compile(r"(tel:)?[\s(+.,\-]*(\d[\s().,/\-\u2010-\u2015]*){6,}(/TYPE=PLMN)?")
+_SHORT = re.compile(r"\+?\d{2,5}(\.0)?(/TYPE=PLMN)?|\d\d?[,' ]\d{3}")
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(\d\d|(19|20)\d\d)")
 _NUMERIC = re.compile(r"([1-9]\d{5,}|[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})+)(?:[.,]0{1,2})?")
 """What a spreadsheet makes of a number that it took for a quantity."""
+_PRIVATE_NUMERIC = re.compile(r"(\d+|[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:[.,]0{1,2})?")
+_PRIVATE_FRACTION = re.compile(r"\+?\d+[.,]\d+")
 _FRACTION_OR_NEGATIVE = re.compile(r"\+?\d{7,}[.,]\d+|-.*")
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 _RETYPE = "format the column as text and enter it again"
@@ -33,7 +36,9 @@ def word(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.casefold())
 
 
-def looks_like_number(cell: str) -> bool:
+def looks_like_number(cell: str, numbering: Numbering) -> bool:
+    if isinstance(numbering, PrivateNumbering) and _SHORT.fullmatch(cell):
+        return True
     return bool(_DIALLED.fullmatch(cell) or _SCIENTIFIC.fullmatch(cell)) and not _is_date(cell)
 
 
@@ -61,7 +66,8 @@ def read_bar(cell: str) -> str:
 
 
 def read_number(cell: str, numbering: Numbering) -> str:
-    if is_number(cell):
+    private = isinstance(numbering, PrivateNumbering)
+    if is_number(cell) and not private:
         return cell
     if not cell:
         raise ValueError("the number is missing")
@@ -69,9 +75,15 @@ def read_number(cell: str, numbering: Numbering) -> str:
         raise ValueError(
             f"{excerpt(cell)} is in scientific notation, which hides digits: {_RETYPE}"
         )
-    if numeric := _NUMERIC.fullmatch(cell):
+    if private and (numeric := _PRIVATE_NUMERIC.fullmatch(cell)):
+        readings = [_as_written(re.sub(r"\D", "", numeric[1]), numbering)]
+    elif numeric := _NUMERIC.fullmatch(cell):
         readings = _readings(re.sub(r"\D", "", numeric[1]), numbering)
-    elif _FRACTION_OR_NEGATIVE.fullmatch(cell) or _is_date(cell):
+    elif (
+        _FRACTION_OR_NEGATIVE.fullmatch(cell)
+        or _is_date(cell)
+        or (private and _PRIVATE_FRACTION.fullmatch(cell))
+    ):
         raise ValueError(f"{excerpt(cell)} is a sum or a date, not a phone number: {_RETYPE}")
     else:
         # One slash may follow an area code, as in 0170/1234567.
@@ -81,9 +93,16 @@ def read_number(cell: str, numbering: Numbering) -> str:
             f"{excerpt(cell)} may have lost a leading 0 or +, and could be {' or '.join(readings)}:"
             " write it with its +"
         )
-    if not readings or not is_number(readings[0]):
+    if not readings or not numbering.is_number(readings[0]):
         raise ValueError(f"{excerpt(cell)} is not a phone number")
     return readings[0]
+
+
+def _as_written(digits: str, numbering: Numbering) -> str:
+    """A private plan's number. Only its local prefixes can show that a zero was lost."""
+    if not numbering.is_local(digits) and numbering.is_local("0" + digits):
+        raise ValueError(f"{digits} may have lost a leading 0: {_RETYPE}")
+    return numbering.normalise(digits) or ""
 
 
 def _readings(digits: str, numbering: Numbering) -> list[str]:

@@ -19,7 +19,7 @@ class Reading(NamedTuple):
 
 def read_entries(data: bytes, numbering: Numbering) -> Reading:
     """Raises SheetError where the fault is not one row's."""
-    layout = find_layout(read_lines(data, recognised))
+    layout = find_layout(read_lines(data, lambda cell: recognised(cell, numbering)), numbering)
     entries: dict[str, Entry] = {}
     first_rows: dict[str, int] = {}
     refusals = []

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple
 
+from mmscodecs.addresses import Numbering
 from relay.importing.cells import MARKS, OUT_OF_SERVICE, STATES, looks_like_number, word
 from relay.importing.sheet import Line, SheetError
 
@@ -34,7 +36,6 @@ _NAMES = {
     "mms": Role.MMS,
 }
 _BY_CONTENT: dict[Role, Callable[[str], bool]] = {
-    Role.NUMBER: looks_like_number,
     Role.STATE: lambda cell: word(cell) in STATES,
     Role.MMS: lambda cell: word(cell) in MARKS,
 }
@@ -50,12 +51,14 @@ class Layout(NamedTuple):
     """The rows and columns that were passed over."""
 
 
-def recognised(cell: str) -> bool:
-    return looks_like_number(cell) or word(cell) in _NAMES
+def recognised(cell: str, numbering: Numbering) -> bool:
+    return looks_like_number(cell, numbering) or word(cell) in _NAMES
 
 
-def find_layout(lines: list[Line]) -> Layout:
-    header, start = _find_header(lines)
+def find_layout(lines: list[Line], numbering: Numbering) -> Layout:
+    is_number = partial(looks_like_number, numbering=numbering)
+    by_content = _BY_CONTENT | {Role.NUMBER: is_number}
+    header, start = _find_header(lines, is_number)
     body = lines[start:]
     if not body:
         raise SheetError("it holds no phone number")
@@ -68,7 +71,7 @@ def find_layout(lines: list[Line]) -> Layout:
     columns = {}
     for role in Role:
         found = [column for column in named if named[column] == role]
-        if not found and (holds := _BY_CONTENT.get(role)):
+        if not found and (holds := by_content.get(role)):
             found = [c for c in unnamed if any(holds(line.cell(c)) for line in body)]
         if len(found) > 1:
             raise SheetError(
@@ -85,9 +88,9 @@ def find_layout(lines: list[Line]) -> Layout:
     return Layout(header, body, columns, bars, unread)
 
 
-def _find_header(lines: list[Line]) -> tuple[Line | None, int]:
+def _find_header(lines: list[Line], is_number: Callable[[str], bool]) -> tuple[Line | None, int]:
     """The header, if there is one, and the index of the first line of data."""
-    numbered = (i for i, line in enumerate(lines) if any(map(looks_like_number, line.cells)))
+    numbered = (i for i, line in enumerate(lines) if any(map(is_number, line.cells)))
     first = next(numbered, len(lines))
     names = [{_NAMES.get(word(cell)) for cell in line.cells} for line in lines[:first]]
     # `active` and `barred` also occur in data, so they alone do not make a header.

@@ -121,7 +121,10 @@ class Network:
 
     def receive_sms(self, to: str, udh: bytes, data: bytes) -> None:
         if whole := self._join(to, udh, data):
-            self.pushes[to].put_nowait(pdu.decode(wappush.unwrap(whole)))
+            self.receive_push(to, whole)
+
+    def receive_push(self, to: str, push: bytes) -> None:
+        self.pushes[to].put_nowait(pdu.decode(wappush.unwrap(push)))
 
     def receive_text(self, to: str, udh: bytes, data: bytes, coding: sms.Coding) -> None:
         if whole := self._join(to, udh, data):

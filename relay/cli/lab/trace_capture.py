@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
-from relay.cli.common import fail, need_lab
+from relay.cli.common import fail, need_lab, settings
 from relay.cli.lab.trace_options import KeyOption, PlainOption, anonymiser
 
 if TYPE_CHECKING:
@@ -40,21 +40,25 @@ def collect(
     key: KeyOption = None,
     plain: PlainOption = False,
     country: Annotated[str, typer.Option(help="For numbers typed in national form.")] = "US",
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read numbers by this relay's `numbering`.")
+    ] = None,
 ) -> None:
     """Rebuild HTTP exchanges from packets. TCP and ICMP events go to TRACE.events."""
     need_lab("dpkt")
-    from phonenumbers import SUPPORTED_REGIONS
-
+    from mmscodecs.addresses import Numbering
+    from mmscodecs.national import is_country
     from relay.lab.trace.collect import collector
 
-    if country.upper() not in SUPPORTED_REGIONS:
+    if not is_country(country.upper()):
         fail("--country takes a two-letter ISO code, as in US or GB")
+    numbering = settings(config, uses=()).numbering.rules if config else Numbering(country.upper())
     networks, hider = _networks(exclude), anonymiser(key, plain)
     with _capturing(read, interface, only) as run:
         trace = run.writer(out)
         events = run.writer(f"{out}.events").write if _is_file(out) else lambda record: None
         run.through(
-            collector(hider, trace.write, events, networks, run.losses, country.upper()),
+            collector(hider, trace.write, events, networks, run.losses, numbering),
             "exchanges",
         )
 

@@ -25,9 +25,9 @@ def collector(
     write_event: Write,
     exclude: Networks,
     losses: Losses,
-    country: str = "US",
+    numbering: Numbering | None = None,
 ) -> Chain:
-    identity = Identity(numbering=Numbering(country))
+    identity = Identity(numbering=numbering or Numbering())
     hidden = lru_cache(4096)(anonymiser.address)
 
     def exchange(request: Message, response: Message | None) -> None:

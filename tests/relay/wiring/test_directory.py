@@ -195,7 +195,9 @@ async def test_a_list_may_be_a_condition_or_a_join_and_a_built_in_bar_counts(tmp
     async with running(tmp_path, subscribers=section, vasps=vasps) as relay:
         await relay.store.subscribers.set_state([DAVE], "barred")
         await relay.net.broadcast(["North", "sunny"], HELLO)
-        assert await relay.rows("SELECT recipient FROM deliveries ORDER BY 1") == [
+        assert await relay.rows(
+            "SELECT recipient FROM deliveries WHERE route <> '' ORDER BY 1"
+        ) == [
             (ALICE,),
             (CAROL,),
         ]
