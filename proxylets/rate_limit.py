@@ -24,12 +24,11 @@ class RateLimit(Proxylet):
             return PROCEED
         given = self.options.per_minute
         if given or interface is not Interface.MM7:
+            if caller := exchange.caller:
+                sender = caller.origin if caller.vasp else caller.address
+            else:
+                sender = await sender_of(self.services, exchange)
             # The interface is in the key, so that a mail's From cannot spend a subscriber's turn.
-            key = f"rate_limit {given} {interface} {self._sender(exchange)}"
+            key = f"rate_limit {given} {interface} {(sender or exchange.peer).lower()}"
             self.services.rates.spend(key, given or USUAL_PER_MINUTE)
         return PROCEED
-
-    def _sender(self, exchange: Exchange) -> str:
-        if exchange.caller and exchange.caller.vasp:
-            return exchange.caller.origin
-        return (sender_of(self.services.settings, exchange) or exchange.peer).lower()

@@ -141,7 +141,9 @@ class Harness:
 
     async def _run(self, exchange: Exchange, number: str) -> Outcome:
         identity = self._settings.identity
-        exchange.headers = CIMultiDict({identity.header: number, "Content-Type": MMS_MESSAGE})
+        exchange.headers = CIMultiDict({identity.first_header: number, "Content-Type": MMS_MESSAGE})
+        if not (identity.headers and identity.trusted_proxies):
+            exchange.phone = self._settings.numbering.rules.normalise(number) or ""
         if identity.trusted_proxies:
             exchange.peer = str(identity.trusted_proxies[0][0])
         response = await self._chains.run(exchange)

@@ -14,11 +14,12 @@ from mmscodecs.mm1 import pdu, requests
 from mmscodecs.operations import Request
 from proxylets.common.lookup import NotHere
 from proxylets.common.mm1 import Mm1Wire
-from proxylets.common.senders import vouched_for
 from proxylets.engine.exchange import Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.services.bundle import Services
+from proxylets.services.identity.proxies import WAPBOX_ADDRESS
 from proxylets.settings.units import HttpUrl, Interval, Section, Size, within
+from store.terms import Interface
 
 log = logging.getLogger(__name__)
 _HOP_BY_HOP = {
@@ -72,9 +73,10 @@ class Upstream(Proxylet):
         if ",".join(exchange.headers.getall("Via", ())).count(_VIA) >= _MOST_HOPS:
             raise Refusal(Problem.TEMPORARY, "the request goes round: upstream.url leads back here")
         body = await exchange.read_body(self.options.max_size)
+        headers = await self._headers(exchange)
         try:
             async with asyncio.timeout(self.options.timeout), self._turns:
-                exchange.response = await self._ask(exchange, body)
+                exchange.response = await self._ask(exchange, headers, body)
         except TimeoutError:
             late = f"the origin did not answer in {self.options.timeout:g} s; try again later"
             raise Refusal(Problem.TEMPORARY, late) from None
@@ -85,7 +87,7 @@ class Upstream(Proxylet):
         exchange.notes["upstream"] = exchange.response.status
         return FINISH
 
-    async def _ask(self, exchange: Exchange, body: bytes) -> Response:
+    async def _ask(self, exchange: Exchange, asking: CIMultiDict[str], body: bytes) -> Response:
         origin = URL(self.options.url)
         url = URL.build(
             scheme=origin.scheme,
@@ -97,7 +99,7 @@ class Upstream(Proxylet):
         async with self.services.http.request(
             exchange.method,
             url,
-            headers=self._headers(exchange),
+            headers=asking,
             data=body or None,
             skip_auto_headers=_NOT_ADDED,
             allow_redirects=False,
@@ -114,14 +116,22 @@ class Upstream(Proxylet):
             answer.status, headers.pop("Content-Type", ""), bytes(received), b"", headers
         )
 
-    def _headers(self, exchange: Exchange) -> CIMultiDict[str]:
-        settings = self.services.settings
-        dropped = {"host", "content-length", "expect", _folded(settings.identity.header)}
-        if not within(exchange.peer, settings.identity.trusted_proxies):
-            dropped |= _FORWARDING
+    async def _headers(self, exchange: Exchange) -> CIMultiDict[str]:
+        """The origin learns the phone's number in our first identity header, from any source."""
+        settings, identity = self.services.settings.identity, self.services.identity
+        ours = (settings.first_header, *settings.headers)
+        dropped = {"host", "content-length", "expect", *map(_folded, ours)}
+        if not within(exchange.peer, settings.trusted_proxies):
+            dropped |= {*_FORWARDING, _folded(WAPBOX_ADDRESS)}
         headers = _end_to_end(exchange.headers, dropped)
-        if identity := vouched_for(settings, exchange):
-            headers[settings.identity.header] = identity
+        number = ""
+        if exchange.interface is not Interface.MM7:
+            number = await identity.if_known(exchange)
+        written = identity.header.as_written(exchange)
+        if written and number in ("", self.services.settings.numbering.rules.normalise(written)):
+            number = written  # the origin may know numbers only as the gateway spells them
+        if number:
+            headers[settings.first_header] = number
         for name, value in (("X-Forwarded-For", exchange.peer), ("Via", _VIA)):
             headers[name] = ", ".join([*headers.getall(name, ()), value])
         return headers

@@ -10,6 +10,7 @@ from proxylets import registry
 from proxylets.engine.chain import Chains
 from proxylets.engine.exchange import SMTP_PATH
 from proxylets.services.bundle import Services
+from proxylets.services.identity.identifier import Identifier
 from proxylets.services.routing import Router
 from proxylets.settings.web import LINK_PATH
 from relay.agents.http import Agent
@@ -86,7 +87,8 @@ class Relay:
             router = old.router
             if any(getattr(config, key) != getattr(self.config, key) for key in reloading.ROUTING):
                 router = Router(config, old.http, old.clock)
-            services = replace(old, settings=config, router=router)
+            identity = Identifier(config, old.store, old.http, old.clock)
+            services = replace(old, settings=config, router=router, identity=identity)
             chains = _chains(config, services)
             self.config, self.services = config, services
             self.agent.run, self.agent.limits = chains.run, config.limits

@@ -52,7 +52,7 @@ class Blocklist(Proxylet):
             return PROCEED
         senders, recipients = await asyncio.shield(self._lists)
         submit = request.submit if isinstance(request, Forward) else request
-        if blocked := self._first(self._senders(exchange), senders):
+        if blocked := self._first(await self._senders(exchange), senders):
             raise Refusal(Problem.DENIED, f"messages from {excerpt(blocked)} are blocked")
         to = submit.recipients if isinstance(submit, Submit) else ()
         dialled = exchange.interface in AS_DIALLED
@@ -64,11 +64,11 @@ class Blocklist(Proxylet):
             raise Refusal(Problem.DENIED, f"messages to {excerpt(blocked)} are blocked")
         return PROCEED
 
-    def _senders(self, exchange: Exchange) -> list[str]:
+    async def _senders(self, exchange: Exchange) -> list[str]:
         """Where nobody is proved to be the sender, the request's own claim is enough to block."""
         request = exchange.request
         found = [exchange.envelope.sender] if exchange.envelope else []
-        if proved := sender_of(self.services.settings, exchange):
+        if proved := await sender_of(self.services, exchange):
             found.append(proved)
         elif exchange.claim:
             found.append(exchange.claim.sender)

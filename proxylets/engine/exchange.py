@@ -136,6 +136,8 @@ class _Internals:
     wire: Wire | None = None
     """Set by the codec that takes the exchange."""
     claim: VaspClaim | None = None
+    phone: str = ""
+    """The handset's number, once it is found. A handset inside the relay sets it beforehand."""
     routes: Mapping[str, str] | None = None
     """Addresses that are not for handsets, each with its route."""
     retrieval: Retrieval | None = None

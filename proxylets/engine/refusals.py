@@ -7,6 +7,7 @@ from mmscodecs.errors import Refusal
 from mmscodecs.operations import Acknowledge, Forward, Retrieve, Submit
 from proxylets.engine.exchange import Exchange, Response
 from proxylets.services.bundle import Services
+from proxylets.settings.identity import without_secret
 from proxylets.settings.root import Settings
 from store.messages.identifiers import token_in
 from store.messages.refusals import MOST_RECIPIENTS, Refused
@@ -24,7 +25,7 @@ _TOKEN = re.compile(r"[A-Za-z0-9_-]{16,}")
 
 def safe_path(path: str) -> str:
     """The path with any token or login in it hidden."""
-    return _TOKEN.sub(_HIDDEN, _LOGIN.sub(_HIDDEN, path[:_LONGEST]))
+    return _TOKEN.sub(_HIDDEN, _LOGIN.sub(_HIDDEN, without_secret(path[:_LONGEST])))
 
 
 def record(services: Services, exchange: Exchange, response: Response, operation: str) -> None:
@@ -103,7 +104,8 @@ def _who(settings: Settings, exchange: Exchange, said: str) -> tuple[str, str, b
 
 def _claimed_number(settings: Settings, exchange: Exchange) -> str:
     """Trusted or not: a gateway that is not trusted is one of the faults to be found."""
-    number = _normal(settings, exchange.headers.get(settings.identity.header, ""))
+    written = next(filter(None, map(exchange.headers.get, settings.identity.headers)), "")
+    number = exchange.phone or _normal(settings, written)
     return number if settings.numbering.rules.is_number(number) else ""
 
 

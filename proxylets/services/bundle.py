@@ -8,6 +8,7 @@ from adaptation.adapter import Adapter
 from adaptation.handsets.recognition import Recogniser
 from proxylets.services.background import Background
 from proxylets.services.events import EventLog
+from proxylets.services.identity.identifier import Identifier
 from proxylets.services.metrics import Metrics
 from proxylets.services.rates import Buckets
 from proxylets.services.routing import Router
@@ -33,5 +34,6 @@ class Services:
     http: aiohttp.ClientSession
     """For the operator's own services."""
     router: Router
+    identity: Identifier
     rates: Buckets
     """Shared, so that a reload refills nobody's bucket."""

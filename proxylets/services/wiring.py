@@ -9,6 +9,7 @@ from adaptation.handsets.recognition import Recogniser
 from proxylets.services.background import Background
 from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
+from proxylets.services.identity.identifier import Identifier
 from proxylets.services.metrics import Metrics
 from proxylets.services.rates import Buckets
 from proxylets.services.routing import Router
@@ -45,5 +46,6 @@ async def open_services(
         background=background,
         http=http,
         router=Router(settings, http, clock),
+        identity=Identifier(settings, store, http, clock),
         rates=Buckets(clock),
     )

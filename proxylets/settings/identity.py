@@ -1,16 +1,93 @@
-"""The `identity` section."""
+"""The `identity` section: how the relay learns a phone's number."""
 
-from pydantic import Field
+import re
+from typing import Annotated, Self
 
-from proxylets.settings.units import (
-    LOOPBACK,
-    Network,
-    Section,
-)
+from pydantic import Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
+
+from proxylets.settings.address_file import AddressTable, add_address, read_addresses
+from proxylets.settings.units import LOOPBACK, LocalPath, Network, Section
+
+USUAL_HEADER = "X-MSISDN"
+PERSONAL_PATH = "/mms/u/"
+"""A subscriber's secret follows this in a personal MMSC URL."""
+_PERSONAL = re.compile(f"({PERSONAL_PATH})([^?]*)", re.IGNORECASE)
+_HEADER_NAME = r"^[A-Za-z0-9_-]+$"
+
+
+def secret_in(path: str) -> str:
+    """The secret of a personal URL, or nothing. Phones' keyboards add capitals and spaces."""
+    found = _PERSONAL.search(path)
+    return found[2].partition("/")[0].strip().lower() if found else ""
+
+
+def without_secret(url: str, instead: str = PERSONAL_PATH + "***") -> str:
+    """The URL or path as it may be logged or passed on."""
+    return _PERSONAL.sub(instead, url)
+
+
+def _header_names(value: object) -> str | tuple[str, ...]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(name, str) and re.fullmatch(_HEADER_NAME, name) for name in names):
+        raise ValueError("write a header's name, as in X-MSISDN, or a list of names")
+    return value if isinstance(value, str) else tuple(map(str, names))
+
+
+_HeaderNames = Annotated[
+    str | tuple[str, ...],
+    PlainValidator(_header_names),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}),
+]
 
 
 class IdentitySettings(Section):
-    header: str = Field(default="X-MSISDN", pattern=r"^[A-Za-z0-9_-]+$")
-    """The header in which the operator's gateway names the subscriber."""
+    """The sources of a phone's number, and the proxies whose word is taken."""
+
+    header: _HeaderNames = USUAL_HEADER
+    """The header in which the operator's gateway names the subscriber, or a list of them."""
     trusted_proxies: tuple[Network, ...] = LOOPBACK
-    """The header counts only on requests from these networks."""
+    """A header that gives a phone's number or address counts only from these networks."""
+    forwarded_header: str | None = Field(default=None, pattern=_HEADER_NAME)
+    """Where a trusted proxy gives the phone's address. By default, X-Forwarded-For or wapbox's."""
+    addresses: dict[str, str] = Field(default_factory=dict)
+    """Fixed IP addresses or IPv6 prefixes, each with its phone's number."""
+    addresses_file: LocalPath | None = None
+    """More of them, an address and a number on each line. A reload reads it again."""
+    _fixed: AddressTable = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _read_addresses(self) -> Self:
+        for address, number in self.addresses.items():
+            add_address(self._fixed, address, number)
+        if self.addresses_file:
+            read_addresses(self.addresses_file, self._fixed)
+        return self
+
+    @property
+    def fixed(self) -> AddressTable:
+        """`addresses` and `addresses_file` together."""
+        return self._fixed
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        names = (self.header,) if isinstance(self.header, str) else self.header
+        return tuple({name.lower(): name for name in names}.values())
+
+    @property
+    def first_header(self) -> str:
+        """The one to write, for whoever acts as a gateway."""
+        return next(iter(self.headers), USUAL_HEADER)
+
+    @property
+    def names_header(self) -> bool:
+        """Whether the operator wrote `header`, and so vouches that the proxies set it."""
+        return "header" in self.model_fields_set
+
+    @property
+    def goes_by_address(self) -> bool:
+        return bool(self.addresses or self.addresses_file)
+
+    @property
+    def has_other_sources(self) -> bool:
+        """Whether there is any besides the header."""
+        return self.goes_by_address

@@ -81,7 +81,7 @@ class MmsReader:
     def _handset(self) -> None:
         headers, hide = self._seen.request_headers, self._anonymiser
         written = next(filter(None, map(headers.get, self._identity.headers)), "")
-        number = self._normal(written, dialled=False)
+        number = self._seen.number or self._normal(written, dialled=False)
         if number:
             self._found["number"] = hide.text(number)
         if profile := _AFTER_PATH.sub("", _LOGIN.sub("", profile_url(headers))):

@@ -41,7 +41,7 @@ class Trace(Proxylet):
 
     def __init__(self, services: Services, options: Options) -> None:
         super().__init__(services, options)
-        identity = Identity((services.settings.identity.header,), services.settings.numbering.rules)
+        identity = Identity(services.settings.identity.headers, services.settings.numbering.rules)
         self._writer = TraceWriter(options.file, options.key, identity)
         self._under_way: dict[int, tuple[Seen, float]] = {}
 
@@ -66,6 +66,7 @@ class Trace(Proxylet):
         seen, began = self._under_way.pop(id(exchange), (None, 0))
         if seen and exchange.response:
             seen.ended = seen.started + perf_counter() - began
+            seen.number = exchange.phone
             _complete(seen, exchange.response)
             self._writer.add(seen)
 

@@ -29,6 +29,8 @@ class Seen:
     response_size: int | None = None
     status: int | None = None
     """None if no response was seen."""
+    number: str = ""
+    """The phone's, where the relay found it. Otherwise the identity header is read."""
 
 
 class Identity(NamedTuple):

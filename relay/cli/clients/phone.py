@@ -133,7 +133,7 @@ def _with_handset(
                 mmsc or config.mms_url,
                 number,
                 profile=one_line(profile),
-                identity_header=config.identity.header,
+                identity_header=config.identity.first_header,
             )
             return await use(phone)
 

@@ -1,4 +1,4 @@
-"""A phone inside the relay: its requests enter the chains as a trusted gateway's would."""
+"""A phone inside the relay: its requests enter the chains with its number already known."""
 
 import asyncio
 import secrets
@@ -32,12 +32,8 @@ class PhoneError(Exception):
 
 class Phone:
     def __init__(self, relay: "Relay", number: str, user_agent: str = "") -> None:
-        identity = relay.config.identity
-        if not identity.trusted_proxies:
-            raise PhoneError("identity.trusted_proxies is empty, so no handset can be identified")
-        self._relay = relay
-        self._gateway = str(identity.trusted_proxies[0].network_address)
-        self._headers = {"User-Agent": user_agent, identity.header: number}
+        self._relay, self._number = relay, number
+        self._headers = {"User-Agent": user_agent}
 
     async def send(self, to: Sequence[str], subject: str, parts: Sequence[Part]) -> str:
         """Gives the Message-ID."""
@@ -74,7 +70,7 @@ class Phone:
             return body
 
         headers = CIMultiDict(self._headers | ({"Content-Type": MMS_MESSAGE} if body else {}))
-        exchange = Exchange(method, path, headers, self._gateway, read_body=read_body)
+        exchange = Exchange(method, path, headers, read_body=read_body, phone=self._number)
         exchange.notes["via"] = "console"
         response = await self._relay.agent.run(exchange)
         if exchange.on_sent:
