@@ -36,6 +36,8 @@ HANDED_OVER = "handed_over"
 """With another operator, whose delivery report gives the final state."""
 INDETERMINATE = "indeterminate"
 """That report never came."""
+PROVISIONAL = (FORWARDED, INDETERMINATE)
+"""A peer that has reported one of these may yet report the outcome."""
 RECALLED = "recalled"
 """Retrieved, and then cancelled. To its sender it is reported as retrieved."""
 FAILED = (EXPIRED, REJECTED, UNRECOGNISED, UNREACHABLE)

@@ -36,11 +36,23 @@ def mm4(kind, message_id="theirs-1", sender=XENA, to=(ALICE,), **more):
     return head.encode() + mail.as_bytes()
 
 
+def _parsed(envelope):
+    mail = email.message_from_bytes(envelope.content)
+    assert not any(part.defects for part in mail.walk())
+    mail.envelope = envelope
+    return mail
+
+
 class Operator:
     def __init__(self):
         self.address, self.relay_address = free_address(), free_address()
         self.mails = asyncio.Queue()
         self.unknown = set()
+        self.busy = set()
+        """Mailboxes that get 451."""
+        self.limit, self.over_limit = 100, "452 4.5.3 Too many recipients"
+        self.on_mail = None
+        """Is given each mail before SMTP's answer to it, and may return another answer."""
 
     async def start(self):
         host, port = self.address.split(":")
@@ -50,19 +62,21 @@ class Operator:
     async def handle_RCPT(self, server, session, envelope, address, options):
         if address in self.unknown:
             return "550 unknown"
+        if address in self.busy:
+            return "451 busy"
+        if len(envelope.rcpt_tos) >= self.limit:
+            return self.over_limit
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if self.on_mail and (answer := await self.on_mail(_parsed(envelope))):
+            return answer
         self.mails.put_nowait(envelope)
         return "250 OK"
 
     async def take(self):
-        envelope = await asyncio.wait_for(self.mails.get(), PATIENCE)
-        mail = email.message_from_bytes(envelope.content)
-        assert not any(part.defects for part in mail.walk())
-        mail.envelope = envelope
-        return mail
+        return _parsed(await asyncio.wait_for(self.mails.get(), PATIENCE))
 
     async def send(self, data, to=(ALICE,), sender=f"mmsc@{THEIRS}", login=None):
         """The SMTP code that ended the dialogue."""

@@ -1,29 +1,33 @@
 """One mail from a peer: what it asks, and the responses that it is owed."""
 
 import asyncio
-import secrets
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.mm4 import fields, reading, writing
-from mmscodecs.operations import ReadReport
+from mmscodecs.operations import ReadReport, Submit
 from proxylets.common import read_reports
-from proxylets.common.addressing import normalise
 from proxylets.engine.exchange import Caller, Exchange, MailEnvelope
+from proxylets.mm4_codec.addresses import address_of, recipient_of, vasp_addresses
 from proxylets.services.bundle import Services
 from proxylets.settings.peers import Peer
-from proxylets.settings.root import Settings
 from store import terms
 from store.database.interface import Transaction
 from store.messages.deliveries import Event
 from store.messages.intake import Submission
 from store.messages.ledger import Ledger
-from store.messages.peer_mails import Mail
+from store.messages.peer_mails import Mail, new_mail_id
+from store.messages.peering import Answer
 
 _UNREACHABLE = (fields.ADDRESS_UNRESOLVED.lower(), fields.NETWORK_PROBLEM.lower())
+_NATIONAL = re.compile(r'"?0*([0-9]{7,15})(?:/TYPE=PLMN)?"?(?:@.*)?', re.IGNORECASE)
 
 
 class Inbound:
+    """Acts on one mail from a peer that has been proved."""
+
     def __init__(
         self, services: Services, peer: Peer, envelope: MailEnvelope, mail: reading.Mail
     ) -> None:
@@ -43,48 +47,86 @@ class Inbound:
             exchange.notes["repeat"] = 1
             return await self._peering.respond(self._responses(fields.OK))
         exchange.caller = Caller(await self._sender(), self._peer.route)
-        limits = self._settings.limits.content
-        exchange.request = await asyncio.to_thread(self.mail.submit, fresh, limits)
+        exchange.request = await asyncio.to_thread(self._submit, fresh)
         exchange.extra_writes += (self._acknowledge,)
 
-    async def report(self) -> None:
-        route, now = self._peer.route, self._services.clock.now()
-        named = (*self.mail.addresses("from")[:1], self._envelope.sender)
-        delivery = self.mail.kind == fields.DELIVERY_REPORT
-        status = self.mail.delivery_status() if delivery else self.mail.read_status()
-        for recipient in self._normal(named)[:1]:
-            if token := await self._peering.token_of(route, self.mail.message_id, recipient):
-                break
+    async def report(self, exchange: Exchange) -> None:
+        mail, now = self.mail, self._services.clock.now()
+        is_delivery = mail.kind == fields.DELIVERY_REPORT
+        status = mail.delivery_status() if is_delivery else mail.read_status()
+        recipient, token = await self._subject_of_report()
+        exchange.notes.update(to=recipient, status=mail.written_status)
+        relay = not mail.says("forward-to-originator-ua", "no")
+        event = Event(token, now, Ledger.peer_has_it)
+        if status is None or status == terms.DEFERRED:
+            pass  # it is no outcome, so the sender is not told
+        elif is_delivery:
+            arrived = status in (terms.RETRIEVED, terms.FORWARDED)
+            cause = "" if arrived else f"the peer reported {mail.explanation()}"
+            event = Event(token, now, Ledger.peer_delivered, (status, relay, cause))
         else:
-            reason = (
-                f"no message {excerpt(self.mail.message_id)} was sent to you for that recipient"
-            )
-            raise Refusal(Problem.NOT_FOUND, reason)
-        if status == terms.REJECTED and self.mail.says(
-            "mm-status-extension", "rejection-by-other-rs"
-        ):
-            status = terms.UNREACHABLE
-        relay = not self.mail.says("forward-to-originator-ua", "no")
-        if relay and not delivery:
-            said = ReadReport(self.mail.message_id, status)
-            await read_reports.record(self._services, token, recipient, said)
-            return await self._peering.respond(self._responses(fields.OK))
-        event = Event(
-            token, now, Ledger.peer_delivered if delivery else Ledger.read, (status, relay)
-        )
-        # A deferral is no outcome, and the sender gets only one report.
-        events = [] if status == terms.DEFERRED else [event]
-        await self._peering.respond(self._responses(fields.OK), events)
+            await self._peering.heard(mail.message_id, event, ())
+            event = Event(token, now, Ledger.read, (status, False))
+            if relay:
+                said = ReadReport(mail.message_id, status)
+                await read_reports.record(self._services, token, recipient, said)
+        await self._peering.heard(mail.message_id, event, self._responses(fields.OK))
 
-    async def response(self) -> None:
-        status, outcome = self.mail.field("request-status-code")[:80], None
-        if status.lower() != fields.OK.lower():
-            outcome = terms.UNREACHABLE if status.lower() in _UNREACHABLE else terms.REJECTED
-        written = self.mail.addresses("x-mms-request-recipients")
-        covered = [normalise(self._settings, _without_domain(w)) or w for w in written]
-        await self._peering.answered(
-            self._peer.route, self.mail.transaction_id, covered, status, outcome
-        )
+    async def response(self, exchange: Exchange) -> None:
+        mail, route = self.mail, self._peer.route
+        exchange.notes["status"] = mail.written_status
+        written = mail.addresses("x-mms-request-recipients")
+        covered = [await self._recipient_meant(address) for address in written]
+        answer = _answer_in(mail)
+        if await self._peering.answered(route, mail.transaction_id, covered, answer):
+            return
+        exchange.notes["awaited"] = 0
+        if answer.outcome and mail.kind == fields.FORWARD:
+            # A refusal that nobody asked for, or that follows an Ok, is as good as a report.
+            for recipient in covered or [
+                await self._peering.only_recipient(route, mail.message_id)
+            ]:
+                if token := await self._peering.token_of(route, mail.message_id, recipient or ""):
+                    now, outcome = self._services.clock.now(), (answer.outcome, answer.cause)
+                    event = Event(token, now, Ledger.conclude, outcome)
+                    await self._peering.heard(mail.message_id, event, ())
+
+    async def _subject_of_report(self) -> tuple[str, str]:
+        """The recipient whom a report is about, and their delivery's token.
+
+        From should name them. Some relays put their own name there, or the message's sender.
+        """
+        route, message_id = self._peer.route, self.mail.message_id
+        author = (*self.mail.addresses("from"), "")[0]
+        named = address_of(self._settings, author) or ""
+        candidates = [await self._recipient_meant(author)]
+        is_number = self._settings.numbering.rules.is_number
+        # Another number in From is a word on someone else, however few the recipients are.
+        if not is_number(named) or named in self._recipients():
+            for written in (self._envelope.sender, *self.mail.addresses("to")[:1]):
+                candidates.append(await self._recipient_meant(written))
+            candidates.append(await self._peering.only_recipient(route, message_id) or "")
+        for recipient in candidates:
+            if token := await self._peering.token_of(route, message_id, recipient):
+                return recipient, token
+        reason = f"From names no recipient for whom you were sent the message {excerpt(message_id)}"
+        raise Refusal(Problem.NOT_FOUND, reason)
+
+    async def _recipient_meant(self, written: str) -> str:
+        """A peer may write one of our message's recipients in its own country's national form."""
+        if national := _NATIONAL.fullmatch(written.rpartition("<")[2].strip("> ")):
+            route, message_id = self._peer.route, self.mail.message_id
+            if found := await self._peering.only_recipient(route, message_id, national[1]):
+                return found
+        return recipient_of(self._settings, written)
+
+    def _submit(self, recipients: Sequence[str]) -> Submit:
+        """A reply goes to those in To and Cc, so their numbers must not pass for mailboxes."""
+        submit = self.mail.submit(recipients, self._settings.limits.content)
+        message, normal = submit.message, self._normal
+        earlier = tuple((normal(sender), at) for sender, at in message.forwarded_from)
+        to, cc = tuple(map(normal, message.to)), tuple(map(normal, message.cc))
+        return replace(submit, message=replace(message, to=to, cc=cc, forwarded_from=earlier))
 
     async def refuse(self, refusal: Refusal) -> None:
         await self._peering.respond(self._outcomes(set(), refusal))
@@ -110,7 +152,7 @@ class Inbound:
         if not self.mail.wants_response:
             return []
         assert self._settings.smtp
-        origin = writing.Origin(self._settings.smtp.domain, secrets.token_hex(12))
+        origin = writing.Origin(self._settings.smtp.domain, new_mail_id())
         now, to = self._services.clock.now(), self._reply_mailbox()
         response = Mail(
             id=origin.mail_id,
@@ -132,35 +174,26 @@ class Inbound:
 
     def _recipients(self) -> list[str]:
         written = self._envelope.recipients
-        return list(dict.fromkeys(normalise(self._settings, to) or to for to in written))
+        return list(dict.fromkeys(recipient_of(self._settings, to) for to in written))
 
-    def _normal(self, written: Sequence[str]) -> list[str]:
-        """A number at the peer's own domain is that number."""
-        suffix = f"@{self._peer.domain.lower()}"
-        found = filter(None, (normalise(self._settings, address) for address in written))
-        return [
-            normalise(self._settings, bare) or address
-            if (bare := address.removesuffix(suffix)).lstrip("+").isdigit()
-            else address
-            for address in found
-        ]
+    def _normal(self, written: str) -> str:
+        return address_of(self._settings, written) or written
 
     async def _sender(self) -> str:
-        senders = self._normal(self.mail.addresses("from")[:1])
-        if not senders:
+        authors = self.mail.addresses("from")
+        if not (authors and (sender := address_of(self._settings, authors[0]))):
             raise corrupt(f"From {excerpt(self.mail.header('from'))} is no address")
-        sender = senders[0]
         ours = sender.lower() in vasp_addresses(self._settings)
         if ours or await self._services.router.route(sender) == terms.HANDSET:
             raise Refusal(Problem.BAD_ADDRESS, f"the sender {sender} belongs to this network")
         return sender
 
 
-def _without_domain(address: str) -> str:
-    return address.strip("<>").partition("@")[0]
-
-
-def vasp_addresses(settings: Settings) -> set[str]:
-    """In lower case. `*` is among them if a VASP may send as anyone."""
-    written = (address for vasp in settings.vasps for address in (vasp.address, *vasp.senders))
-    return {(normalise(settings, address) or address).lower() for address in written}
+def _answer_in(response: reading.Mail) -> Answer:
+    written = response.written_status
+    if (status := written.lower()) == fields.OK.lower():
+        return Answer(written)
+    cause = f"the peer answered {response.explanation()}"
+    if status.startswith("error-transient"):
+        return Answer(written, cause=cause)
+    return Answer(written, terms.UNREACHABLE if status in _UNREACHABLE else terms.REJECTED, cause)

@@ -6,11 +6,11 @@ from weakref import WeakValueDictionary
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mm4 import fields, reading
 from mmscodecs.operations import Accepted
-from proxylets.common.addressing import normalise
 from proxylets.engine.exchange import BodyError, Exchange, MailEnvelope, Response, Wire
 from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mm4_codec import identity
-from proxylets.mm4_codec.inbound import Inbound, vasp_addresses
+from proxylets.mm4_codec.addresses import recipient_of, vasp_addresses
+from proxylets.mm4_codec.inbound import Inbound
 from proxylets.services.bundle import Services
 from proxylets.services.routing import ends_here
 from proxylets.settings.peers import Peer
@@ -93,7 +93,7 @@ class Mm4Codec(Proxylet):
 
     async def _objection_to(self, mailbox: str) -> str | None:
         """A report goes to a message's sender, who may be a VASP."""
-        address = normalise(self._settings, mailbox) or ""
+        address = recipient_of(self._settings, mailbox)
         if identity.is_system(mailbox) or {address.lower(), "*"} & self._vasp_addresses:
             return None
         if (route := await self.services.router.route(address)) != HANDSET:
@@ -115,7 +115,7 @@ class Mm4Codec(Proxylet):
         exchange.notes.update(type=mail.field("message-type")[:40], foreign_id=mail.message_id)
         mail.check()
         if mail.is_response:
-            await inbound.response()
+            await inbound.response(exchange)
         elif mail.kind == fields.FORWARD:
             # A repeat that overlaps the first copy waits to see its receipt.
             turn = self._turns.setdefault((peer.id, mail.message_id), asyncio.Lock())
@@ -123,7 +123,7 @@ class Mm4Codec(Proxylet):
             wire.turn = turn
             await inbound.forward(exchange)
         else:
-            await inbound.report()
+            await inbound.report(exchange)
         if exchange.request:
             return PROCEED
         exchange.reply = Accepted()

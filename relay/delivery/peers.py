@@ -1,21 +1,32 @@
 """Messages, reports and responses for another operator's relay, over MM4."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
-from hashlib import sha256
 from weakref import WeakValueDictionary
 
 from mmscodecs.mm4 import fields, writing
 from proxylets.services.bundle import Services
 from proxylets.settings.peers import Peer
-from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, headers_of
-from relay.delivery.smtp import SmtpPeer
+from relay.delivery.link import (
+    Held,
+    Link,
+    LinkDown,
+    NoConnection,
+    Outcome,
+    TryLater,
+    Undeliverable,
+    Unsendable,
+    headers_of,
+)
+from relay.delivery.smtp import MailIsFull, SmtpPeer
 from store import terms
-from store.messages.peer_mails import Mail
+from store.messages.peer_mails import Mail, Setback, new_mail_id
 from store.messages.queues import Job
 
 _WINDOW = 4
+_LONGEST_WAIT = 900
+_REPORTS = (terms.DELIVERY_REPORT, terms.READ_REPORT)
 
 
 def peer_links(services: Services) -> list[Link]:
@@ -24,46 +35,59 @@ def peer_links(services: Services) -> list[Link]:
 
 
 class PeerLink(Link):
+    """One peer's SMTP server. A mail serves several jobs, so it writes their results itself."""
+
     def __init__(self, services: Services, peer: Peer, own_domain: str) -> None:
         super().__init__(peer.route, _WINDOW)
-        self._peer_domain, self._own_domain = peer.domain, own_domain
+        self._peer, self._own_domain = peer, own_domain
         self._clock = services.clock
         self._messages = services.store.messages
         self._peering = services.store.peering
         self._mails = self._peering.mails
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         user, password = peer.smtp_user, peer.smtp_password
-        login = (user, password.get_secret_value()) if user and password else None
         self._smtp = SmtpPeer(
-            peer.smtp, own_domain, tls=peer.smtp_tls, login=login, timeout=peer.timeout
+            peer.smtp,
+            own_domain,
+            tls=peer.smtp_tls,
+            login=(user, password.get_secret_value()) if user and password else None,
+            timeout=peer.timeout,
+            most_recipients=peer.max_recipients,
         )
 
-    async def send(self, job: Job) -> None:
-        if job.kind in terms.PEER_MAILS:
-            if mail := await self._mails.load(job.token):
-                await self._transmit(mail)
-        elif job.kind == terms.SEND:
+    async def send(self, job: Job) -> list[Outcome]:
+        if job.kind == terms.SEND:
             # A message's first job takes the other recipients along.
             async with self._turns.setdefault(job.message_id, asyncio.Lock()):
-                await self._forward(job)
-        else:
-            await self._hand_over(self._report(job))
+                return await self._forward(job)
+        if job.kind not in terms.PEER_MAILS:
+            return await self._hand_over(job, self._report(job))
+        if job.kind == terms.RESEND:
+            await self._mails.review(job.token, answers=self._peer.acknowledgements)
+        mail = await self._mails.load(job.token)
+        return await self._transmit(job, mail) if mail else []
+
+    async def probe(self) -> None:
+        await self._smtp.probe()
 
     async def close(self) -> None:
         await self._smtp.close()
 
-    async def _forward(self, job: Job) -> None:
+    async def _forward(self, job: Job) -> list[Outcome]:
         alone = await self._peering.is_named_alone(job.token)
         if alone is None:
-            return
-        tokens = {job.recipient: job.token}
-        if not alone:
-            tokens |= await self._peering.fellows(job.message_id, self.route, job.recipient)
+            return []
         stored = await self._messages.load(job.message_id, job.size)
         if stored is None:
-            raise Undeliverable("its content has expired")
-        message = replace(stored.message, to=(job.recipient,)) if alone else stored.message
-        origin = writing.Origin(self._own_domain, _mail_id(tokens.values()))
+            raise Unsendable("its content has expired")
+        message, tokens = stored.message, {job.recipient: job.token}
+        # Some peers route by the headers, so they must name someone, and never another's Bcc.
+        if alone or not (message.to or message.cc):
+            message = replace(message, to=(job.recipient,))
+        else:
+            room = self._smtp.most_recipients - 1
+            tokens |= await self._peering.fellows(job.message_id, self.route, job.recipient, room)
+        origin = self._origin(new_mail_id())
         mail = Mail(
             id=origin.mail_id,
             route=self.route,
@@ -71,59 +95,93 @@ class PeerLink(Link):
             message_id=job.message_id,
             sender=fields.mailbox(message.sender, self._own_domain),
             recipients={
-                fields.mailbox(to, self._peer_domain): token for to, token in sorted(tokens.items())
+                fields.mailbox(to, self._peer.domain): token for to, token in sorted(tokens.items())
             },
             expires_at=job.expires_at,
             data=await asyncio.to_thread(writing.forward, origin, message, job.expires_at),
         )
-        await self._hand_over(mail, stored.revision)
+        return await self._hand_over(job, mail, stored.revision)
 
     def _report(self, job: Job) -> Mail:
-        origin = writing.Origin(self._own_domain, job.transaction_id)
-        about = (origin, message := headers_of(job.headers), job.recipient)
+        origin, message = self._origin(job.transaction_id), headers_of(job.headers)
         if job.kind == terms.DELIVERY_REPORT:
-            data = writing.delivery_report(*about, job.state, job.settled_at or 0)
+            at = job.settled_at or 0
+            data = writing.delivery_report(origin, message, job.recipient, job.state, at)
         else:
-            data = writing.read_report(*about, job.read_status or "read", job.read_at or 0)
+            status, at = job.read_status or "read", job.read_at or 0
+            data = writing.read_report(origin, message, job.recipient, status, at)
         return Mail(
             id=origin.mail_id,
             route=self.route,
             kind=job.kind,
             message_id=job.message_id,
             sender=fields.system_mailbox(self._own_domain),
-            recipients={fields.mailbox(message.sender, self._peer_domain): job.token},
+            recipients={fields.mailbox(message.sender, self._peer.domain): job.token},
             expires_at=self._clock.now() + terms.REPORT_LIFE,
             data=data,
         )
 
-    async def _hand_over(self, mail: Mail, revision: int | None = None) -> None:
+    def _origin(self, mail_id: str) -> writing.Origin:
+        return writing.Origin(self._own_domain, mail_id, self._peer.acknowledgements)
+
+    async def _hand_over(self, job: Job, mail: Mail, revision: int | None = None) -> list[Outcome]:
         """The first attempt. From here on the mail has a job of its own."""
         if not await self._peering.hand_over(mail, revision):
-            raise TryLater("the message changed while its mail was being written")
+            raise Held("the message changed while its mail was being written")
+        return await self._transmit(job, mail)
+
+    async def _transmit(self, job: Job, mail: Mail) -> list[Outcome]:
+        failed: dict[str, Exception] = {}
+        uploading = False
+
+        async def before_data(left_out: Mapping[str, Exception]) -> None:
+            # The peer's response can come before SMTP's own answer, or after a crash.
+            nonlocal uploading
+            await self._set_back(job, mail, left_out, leaving=True)
+            failed.update(left_out)
+            uploading = True
+
         try:
-            await self._transmit(mail)
-        except (LinkDown, TryLater) as error:
-            due = self._clock.now() + 1
-            if isinstance(error, LinkDown) and mail.kind == terms.SEND:
-                await self._peering.take_back(mail.id, due)
+            refused = await self._smtp.send(mail.sender, [*mail.recipients], mail.data, before_data)
+        except (LinkDown, TryLater, Undeliverable) as error:
+            rest = {mailbox: error for mailbox in mail.recipients if mailbox not in failed}
+            in_doubt = uploading and isinstance(error, LinkDown)
+            await self._set_back(job, mail, rest, in_doubt=in_doubt)
+            if not isinstance(error, Undeliverable):
+                raise
+            failed |= rest
+        else:
+            if uploading:
+                await self._mails.sent(mail.id, answers=self._peer.acknowledgements)
             else:
-                await self._mails.postpone(mail.id, due, failures=1)
-            raise
+                await self._set_back(job, mail, refused)
+                failed |= refused
+        return [
+            Outcome(
+                job.recipient if job.kind in _REPORTS else fields.address_in(to), failed.get(to)
+            )
+            for to in mail.recipients
+        ]
 
-    async def _transmit(self, mail: Mail) -> None:
-        everyone = list(mail.recipients)
-        try:
-            failed = await self._smtp.send(mail.sender, everyone, mail.data)
-        except Undeliverable as error:
-            failed = dict.fromkeys(everyone, error)
-        taken = [mailbox for mailbox in everyone if mailbox not in failed]
-        refused = [mailbox for mailbox in failed if isinstance(failed[mailbox], Undeliverable)]
-        if taken or refused:
-            await self._mails.sent(mail.id, taken, refused)
-        if not taken and len(refused) in (0, len(everyone)):
-            raise failed[everyone[0]]
+    async def _set_back(
+        self,
+        job: Job,
+        mail: Mail,
+        errors: Mapping[str, Exception],
+        *,
+        leaving: bool = False,
+        in_doubt: bool = False,
+    ) -> None:
+        if errors:
+            setbacks = {mailbox: self._setback(job, error) for mailbox, error in errors.items()}
+            unsent = job.kind == terms.SEND and not in_doubt
+            await self._mails.set_back(mail.id, setbacks, unsent=unsent, leaving=leaving)
 
-
-def _mail_id(tokens: Iterable[str]) -> str:
-    """A token itself would let the peer name the delivery over MM1."""
-    return sha256(" ".join(sorted(tokens)).encode()).hexdigest()[:24]
+    def _setback(self, job: Job, error: Exception) -> Setback:
+        now = self._clock.now()
+        if isinstance(error, Undeliverable):
+            return Setback(str(error))
+        if isinstance(error, MailIsFull | NoConnection):  # no fault of this recipient's
+            return Setback(str(error), now, job.failures)
+        wait = min(2 ** min(job.failures, 16), _LONGEST_WAIT)
+        return Setback(str(error), now + wait, job.failures + 1)

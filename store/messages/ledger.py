@@ -250,13 +250,18 @@ class Ledger:
         if wanted and not entry.reports_sent & _REPORT_BITS[DELIVERY_REPORT]:
             self.enqueue(entry, DELIVERY_REPORT, report_at or self._due(entry, at))
 
-    def sent(self, entry: Entry, at: float, kind: str, link_after: float | None = None) -> None:
-        """A job's destination has taken it."""
+    def sent(
+        self, entry: Entry, at: float, kind: str, link_after: float | None = None, state: str = ""
+    ) -> None:
+        """A job's destination has taken it. `state` is the delivery's when the job was claimed."""
         route = entry.queue(kind)
         if terms.is_peer(route):  # the job has become a mail, which keeps its own account
             return
         self.passed_on(entry, at, kind)
-        if kind != SEND:
+        if kind == DELIVERY_REPORT and state in terms.PROVISIONAL and state != entry.state:
+            entry.reports_sent &= ~_REPORT_BITS[kind]  # the outcome came while this was leaving
+            self.postpone(entry, kind, self._due(entry, at), failures=0)
+        elif kind != SEND:
             self.drop(entry, kind)
         elif route != HANDSET:
             self.settle(entry, at, terms.RETRIEVED)
@@ -325,17 +330,36 @@ class Ledger:
     def peer_answered(
         self, entry: Entry, at: float, kind: str, status: str, outcome: str | None
     ) -> None:
-        self.passed_on(entry, at, kind)  # the answer may overtake our own note of the send
+        if kind != SEND or not entry.notifications:  # it may overtake our own note of the send
+            self.passed_on(entry, at, kind)
         self._charge(entry, at, charging.PEER_ANSWERED[kind], status)
         if kind == SEND and outcome:
             self.conclude(entry, at, outcome)
 
-    def peer_delivered(self, entry: Entry, at: float, state: str, relay: bool) -> None:
-        if entry.state in (*WAITING, terms.HANDED_OVER):
+    def peer_has_it(self, entry: Entry, at: float) -> None:
+        """The peer has shown that it has the message, whatever its SMTP server seemed to say."""
+        if entry.state in WAITING:
+            self.hand_over(entry, at, SEND)
+        if entry.state == terms.HANDED_OVER and not entry.notifications:
             self.passed_on(entry, at, SEND)
+
+    def peer_delivered(self, entry: Entry, at: float, state: str, relay: bool, cause: str) -> None:
+        """The peer's delivery report. One that is provisional leaves room for a final one."""
+        self.peer_has_it(entry, at)
+        overrules = entry.state in terms.PROVISIONAL and state not in terms.PROVISIONAL
+        if overrules or entry.state == terms.HANDED_OVER:
             self._charge(entry, at, "O4D", state)
-            entry.report_allowed &= relay
-            self.conclude(entry, at, state)
+            entry.report_allowed = int(relay)
+            entry.reports_sent &= ~_REPORT_BITS[DELIVERY_REPORT]
+            self.explain(entry, at, cause)
+            self._finish(entry, at, state)
+
+    def peer_silent(self, entry: Entry, at: float) -> None:
+        """No delivery report has come. A read report shows that the message arrived."""
+        if entry.read_status:
+            self.conclude(entry, at, terms.RETRIEVED)
+        else:
+            self.conclude(entry, at, terms.INDETERMINATE, "the peer took it, and never reported")
 
     def enqueue(self, entry: Entry, kind: str, due: float) -> None:
         """Add a job, or move it to that time unless it is being sent."""

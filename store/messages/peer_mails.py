@@ -1,19 +1,24 @@
 """MM4 mails on their way to a peer. Each is kept as it was first written, until it is answered.
 
 A mail has a job of its own in the peer's queue. Its row is locked before its deliveries.
+
+A response need not name its recipients. So a mail leaves only for recipients whom the peer's SMTP
+server has all accepted: the others are moved out of it first, and go under another transaction id.
 """
 
 import json
-from collections.abc import Awaitable, Callable, Collection
-from dataclasses import dataclass
+import secrets
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from store import terms
 from store.clock import Clock
 from store.database.interface import Database, Transaction
 from store.messages.deliveries import Deliveries
-from store.messages.ledger import DROP_JOB, MOVE_JOB, Ledger
+from store.messages.ledger import DROP_JOB, MOVE_JOB, Entry, Ledger
 from store.terms import RESEND, RESPONSE, SEND
 
 _FIRST_WAIT = 120
@@ -21,11 +26,14 @@ _LONGEST_WAIT = 6 * 3600
 _MOST_SENDS_OF_A_REPORT = 5
 _COLUMNS = "id, route, kind, message_id, sender, recipients, expires_at, sends"
 _ADD = f"INSERT INTO peer_mails ({_COLUMNS}, data) VALUES ($1, $2, $3, $4, $5, $6, $7, 0, $8)"
+_HAS_CONTENT = "SELECT 1 FROM messages WHERE id = $1 AND has_content = 1 FOR UPDATE"
 _ADD_JOB = "INSERT INTO jobs (token, kind, queue, due, agent) VALUES ($1, $2, $3, $4, $5)"
 
 
 @dataclass
 class Mail:
+    """A finished MM4 mail, and its envelope."""
+
     id: str
     """Of a request, this is also its transaction id."""
     route: str
@@ -43,11 +51,34 @@ class Mail:
     def job_kind(self) -> str:
         return RESPONSE if self.kind == RESPONSE else RESEND
 
+    def cause(self, reason: str) -> str:
+        """What a delivery keeps of a failure of this mail."""
+        return reason if self.kind == SEND else f"its {self.kind.replace('_', ' ')}: {reason}"
+
+    def may_have_reached(self, entry: Entry) -> bool:
+        """False only in a mail of format 1, which also kept those whom the peer had put off."""
+        return self.kind != SEND or not self.sends or bool(entry.notifications)
+
+
+class Setback(NamedTuple):
+    """The peer's SMTP server did not take a recipient."""
+
+    cause: str
+    retry_at: float | None = None
+    """None if the refusal is final."""
+    failures: int = 0
+
+
+def new_mail_id() -> str:
+    return secrets.token_hex(12)
+
 
 Change = Callable[[Transaction, Mail, Ledger], Awaitable[None]]
 
 
 class PeerMails:
+    """The table of mails, and what each attempt to send one does to its deliveries."""
+
     def __init__(self, database: Database, clock: Clock, deliveries: Deliveries) -> None:
         self._database = database
         self._clock = clock
@@ -77,27 +108,104 @@ class PeerMails:
         rows = await self._database.read(sql, mail_id, heavy=True)
         return _mail(*rows[0]) if rows else None
 
-    async def sent(self, mail_id: str, taken: Collection[str], refused: Collection[str]) -> None:
-        """What the peer's SMTP server said. Mailboxes in neither group are tried again."""
+    async def sent(self, mail_id: str, *, answers: bool) -> None:
+        """The peer's SMTP server has taken it. If the peer `answers`, it waits for that."""
 
         async def note(transaction: Transaction, mail: Mail, ledger: Ledger) -> None:
             now = self._clock.now()
-            for mailbox, token in list(mail.recipients.items()):
-                entry = ledger.entries.get(token)
-                if entry and mailbox in taken:
-                    ledger.passed_on(entry, now, mail.kind)
-                elif entry and mailbox in refused and mail.kind == SEND:
-                    ledger.conclude(entry, now, terms.UNREACHABLE)
-                if mailbox in refused or (mailbox in taken and _is_last_send(mail)):
-                    del mail.recipients[mailbox]
+            for entry in ledger.entries.values():
+                ledger.passed_on(entry, now, mail.kind)
+            if not answers or _is_last_send(mail):
+                return mail.recipients.clear()
             wait = min(_FIRST_WAIT * 2 ** min(mail.sends, 16), _LONGEST_WAIT)
             mail.sends += 1
             await _move(transaction, mail.route, mail.id, RESEND, min(now + wait, mail.expires_at))
 
         await self._database.transact(partial(self.change, mail_id=mail_id, change=note))
 
-    async def postpone(self, mail_id: str, due: float, failures: int) -> None:
-        await self._database.write(self.postpone_all, (mail_id, due, failures))
+    async def set_back(
+        self, mail_id: str, setbacks: Mapping[str, Setback], *, unsent: bool, leaving: bool
+    ) -> None:
+        """Fail these mailboxes or put them off, apart from the mail's others.
+
+        Those for whom a forward is still `unsent` are pending again, within Replace's and Cancel's
+        reach. If the mail is `leaving` for others, none of these may stay in it.
+        """
+
+        async def write(transaction: Transaction) -> None:
+            moves: list[tuple[str, str, float, int]] = []
+
+            async def note(_: Transaction, mail: Mail, ledger: Ledger) -> None:
+                later = self._sort_out(mail, ledger, setbacks)
+                # Once the grace period has run out, the mail is the only copy.
+                back = later and unsent and await transaction.run(_HAS_CONTENT, mail.message_id)
+                for (due, failures), mailboxes in later.items():
+                    if back:
+                        for token in map(mail.recipients.pop, mailboxes):
+                            if entry := ledger.entries.get(token):
+                                ledger.take_back(entry, self._clock.now())
+                            moves.append((token, SEND, due, failures))
+                    elif not leaving and len(mailboxes) == len(mail.recipients):
+                        await _move(transaction, mail.route, mail.id, mail.job_kind, due, failures)
+                    else:
+                        await self._split_off(transaction, mail, mailboxes, due, failures)
+
+            await self.change(transaction, mail_id, note)
+            await transaction.many(MOVE_JOB, moves)
+
+        await self._database.transact(write)
+
+    def _sort_out(
+        self, mail: Mail, ledger: Ledger, setbacks: Mapping[str, Setback]
+    ) -> dict[tuple[float, int], list[str]]:
+        """Keep the causes, and end the final ones. Gives the others by due time and failures."""
+        now, later = self._clock.now(), defaultdict(list)
+        for mailbox in [mailbox for mailbox in mail.recipients if mailbox in setbacks]:
+            setback, entry = setbacks[mailbox], ledger.entries.get(mail.recipients[mailbox])
+            if entry:
+                ledger.explain(entry, now, mail.cause(setback.cause))
+            if setback.retry_at is not None:
+                later[min(setback.retry_at, mail.expires_at), setback.failures].append(mailbox)
+                continue
+            del mail.recipients[mailbox]
+            if entry and mail.kind == SEND:
+                ledger.conclude(entry, now, terms.UNREACHABLE)
+        return later
+
+    async def review(self, mail_id: str, *, answers: bool) -> None:
+        """Before a mail is sent again: the peer's settings may have changed, or the format."""
+
+        async def note(transaction: Transaction, mail: Mail, ledger: Ledger) -> None:
+            if untaken := [
+                mailbox
+                for mailbox, token in mail.recipients.items()
+                if (entry := ledger.entries.get(token)) and not mail.may_have_reached(entry)
+            ]:
+                await self._split_off(transaction, mail, untaken, self._clock.now())
+            if mail.sends and not answers:
+                mail.recipients.clear()
+
+        await self._database.transact(partial(self.change, mail_id=mail_id, change=note))
+
+    async def _split_off(
+        self,
+        transaction: Transaction,
+        mail: Mail,
+        mailboxes: Collection[str],
+        due: float,
+        failures: int = 0,
+    ) -> None:
+        """Move some recipients to a copy with an id of its own, which no earlier response has."""
+        ((data,),) = await transaction.run("SELECT data FROM peer_mails WHERE id = $1", mail.id)
+        new_id = new_mail_id()
+        copy = replace(
+            mail,
+            id=new_id,
+            recipients={mailbox: mail.recipients.pop(mailbox) for mailbox in mailboxes},
+            data=bytes(data).replace(mail.id.encode(), new_id.encode()),
+        )
+        await self.add(transaction, copy)
+        await _move(transaction, copy.route, copy.id, copy.job_kind, due, failures)
 
     @staticmethod
     async def postpone_all(transaction: Transaction, moves: list[tuple[str, float, int]]) -> None:
@@ -112,7 +220,13 @@ class PeerMails:
         async def end(state: str, _: Transaction, mail: Mail, ledger: Ledger) -> None:
             mail.recipients.clear()
             for entry in ledger.entries.values() if mail.kind == SEND else ():
-                ledger.conclude(entry, self._clock.now(), state)
+                if state != terms.EXPIRED:
+                    cause = f"{mail.route} cannot be sent to"
+                elif entry.notifications:
+                    cause = "the peer's SMTP server took it, but no MM4_forward.RES came"
+                else:
+                    cause = entry.cause or "it expired before the peer took it"
+                ledger.conclude(entry, self._clock.now(), state, cause)
 
         for mail_id, state in ends:
             await self.change(transaction, mail_id, partial(end, state))

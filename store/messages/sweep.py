@@ -145,8 +145,9 @@ class Sweeper:
     async def _forget(self, transaction: Transaction, ids: list[str], few: list[str]) -> None:
         now = self._clock.now()
         if silent := await transaction.run(_UNREPORTED, ids, now - _PEER_PATIENCE):
-            outcome = (Ledger.conclude, (terms.INDETERMINATE,))
-            await self._deliveries.apply(transaction, [Event(t, now, *outcome) for t, _ in silent])
+            await self._deliveries.apply(
+                transaction, [Event(token, now, Ledger.peer_silent) for token, _ in silent]
+            )
             concluded = sorted({message_id for _, message_id in silent})
             await transaction.run(_PUT_OFF, concluded, now + self._timing.keep_records)
             ids = sorted({*ids} - {*concluded})

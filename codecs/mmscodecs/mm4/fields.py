@@ -25,8 +25,15 @@ _STATUS = {
 }
 DELIVERY_STATUSES = (
     *("expired", "retrieved", "rejected", "deferred"),
-    *("indeterminate", "forwarded", "unrecognised"),
+    *("unrecognised", "indeterminate", "forwarded", "unreachable"),
 )
+"""In the order of MM1's codes for them, from 128."""
+DELIVERY_SYNONYMS = {
+    "delivered": "retrieved",
+    "unrecognized": "unrecognised",
+    "notsupported": "unrecognised",
+    "deliveryconditionnotmet": "rejected",
+} | {str(code): status for code, status in enumerate(DELIVERY_STATUSES, start=128)}
 READ_STATUSES = {"read": "Read", "deleted": "Deleted without being read"}
 CLASSES = ("personal", "advertisement", "informational", "auto")
 PRIORITIES = ("normal", "low", "high")
@@ -43,3 +50,8 @@ def system_mailbox(domain: str) -> str:
 def mailbox(address: str, domain: str) -> str:
     """The form for the SMTP envelope. An e-mail address has no place in another domain."""
     return system_mailbox(domain) if "@" in address else f"{with_type(address)}@{domain}"
+
+
+def address_in(mailbox: str) -> str:
+    """The reverse of `mailbox`, for numbers. Any other mailbox stays as it is."""
+    return mailbox.partition("/TYPE=PLMN@")[0]

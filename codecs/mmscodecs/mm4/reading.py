@@ -12,17 +12,21 @@ from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.message import Limits, Message
 from mmscodecs.mm4 import fields
 from mmscodecs.operations import Submit, When
+from mmscodecs.text import one_line
 
 _ADDRESS = re.compile(r'(?:"[^"]{0,320}"|[^,;])+')
 _SECONDS = re.compile(r"[0-9]{1,10}")
 _NUMBERED = re.compile(r"(?:^|, )([0-9]{1,3}) ?,")
 _MAILBOX = re.compile(r"[\w.+/=*#-]{1,64}@[\w.-]{1,253}", re.ASCII)
 _LONGEST_ID = 255
+_LONGEST_STATUS = 80
 _MOST_EARLIER_SENDERS = 10
 
 
 @dataclass(frozen=True)
 class Mail:
+    """A mail from a peer, whose fields are read as they are asked for."""
+
     entity: mime.Entity
 
     def header(self, name: str) -> str:
@@ -70,23 +74,38 @@ class Mail:
         if self.kind is None:
             given = excerpt(self.field("message-type"))
             raise Refusal(Problem.UNSUPPORTED, f"X-Mms-Message-Type {given} is not one of MM4's")
-        for name in ("Transaction-ID", "Request-Status-Code" if self.is_response else "Message-ID"):
+        needed = ("Transaction-ID", "Request-Status-Code") if self.is_response else ("Message-ID",)
+        for name in needed:
             if not 0 < len(self.field(name.lower())) <= _LONGEST_ID:
                 raise corrupt(f"X-Mms-{name} is missing, or longer than {_LONGEST_ID} characters")
 
-    def delivery_status(self) -> str:
-        given = self.field("mm-status-code") or self.field("status")
-        status = given.lower().replace("unrecognized", "unrecognised")
-        if status not in fields.DELIVERY_STATUSES:
-            raise corrupt(f"X-Mms-MM-Status-Code {excerpt(given)} is unknown")
-        return status
+    @property
+    def written_status(self) -> str:
+        """Of a response or a report."""
+        if self.is_response:
+            return self.field("request-status-code")[:_LONGEST_STATUS]
+        own = self.field("read-status" if self.kind == fields.READ_REPORT else "mm-status-code")
+        return (own or self.field("status"))[:_LONGEST_STATUS]
 
-    def read_status(self) -> str:
-        given = self.field("read-status")
-        status = given.lower().partition(" ")[0]
-        if status not in fields.READ_STATUSES:
-            raise corrupt(f"X-Mms-Read-Status {excerpt(given)} is unknown")
-        return status
+    def explanation(self) -> str:
+        """The status as the peer wrote it, with whatever it added."""
+        more = (self.field("mm-status-extension"), mime.decode_words(self.field("status-text")))
+        return one_line(", ".join(filter(None, (self.written_status, *more))))
+
+    def delivery_status(self) -> str:
+        """A word that is not known, such as Unknown, says no more than Indeterminate."""
+        if not (given := self.written_status.lower()):
+            raise corrupt("X-Mms-MM-Status-Code is missing")
+        status = fields.DELIVERY_SYNONYMS.get(given, given)
+        if status == "rejected" and self.says("mm-status-extension", "rejection-by-other-rs"):
+            return "unreachable"
+        return status if status in fields.DELIVERY_STATUSES else "indeterminate"
+
+    def read_status(self) -> str | None:
+        """None if it says neither that the message was read nor that it was deleted."""
+        if not (given := self.written_status.lower()):
+            raise corrupt("X-Mms-Read-Status is missing")
+        return next((status for status in fields.READ_STATUSES if given.startswith(status)), None)
 
     def submit(self, recipients: Sequence[str], limits: Limits) -> Submit:
         """A forward. Only the envelope says whom it is for."""

@@ -19,18 +19,21 @@ _REJECTED_BY = {"rejected": "Rejection-By-MMS-Recipient", "unreachable": "Reject
 
 
 class Origin(NamedTuple):
+    """Who writes a mail, and under which id."""
+
     domain: str
     mail_id: str
     """Unique to the mail. It is also the transaction id of a request."""
+    wants_response: bool = True
 
 
 def forward(origin: Origin, message: Message, expires_at: float) -> bytes:
-    nobody = "" if message.cc else "undisclosed-recipients:;"
+    """The message must name someone in To or Cc."""
     earlier = list(enumerate(message.forwarded_from))
     headers = [
         ("Sender", fields.mailbox(message.sender, origin.domain)),
         ("From", with_type(message.sender)),
-        ("To", _addresses(message.to) or nobody),
+        ("To", _addresses(message.to)),
         ("Cc", _addresses(message.cc)),
         ("Subject", _text(message.subject)),
         ("X-Mms-Expiry", _date(expires_at)),
@@ -101,7 +104,7 @@ def _report(
 
 def _request(origin: Origin, kind: str, message_id: str, at: float, more: Headers) -> bytes:
     headers = [
-        ("X-Mms-Ack-Request", "Yes"),
+        ("X-Mms-Ack-Request", _yes(origin.wants_response)),
         ("X-Mms-Originator-System", fields.system_mailbox(origin.domain)),
         *more,
     ]

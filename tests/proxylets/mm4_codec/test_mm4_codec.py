@@ -84,14 +84,30 @@ async def test_a_response_waits_for_a_peer_that_is_down(pair):
     assert (await operator.take())[STATUS].startswith("Error")
 
 
-async def test_a_response_names_the_recipients_who_were_left_out(pair):
-    _, operator = pair
-    await operator.send(mm4(FORWARD), [ALICE, "4040"])
-    responses = [await operator.take(), await operator.take()]
+async def test_a_response_names_the_recipients_who_were_left_out(tmp_path):
+    async with peered(tmp_path, vasps=[{"id": "n", "password": "x", "short_code": "4040"}]) as both:
+        await both[1].send(mm4(FORWARD), [ALICE, "4040"])
+        responses = [await both[1].take(), await both[1].take()]
     assert {r["X-Mms-Request-Recipients"]: r[STATUS] for r in responses} == {
         plmn(ALICE): "Ok",
         plmn("4040"): "Error-sending-address-unresolved",
     }
+
+
+async def test_a_number_is_a_number_at_whatever_domain(pair):
+    relay, operator = pair
+    group = {
+        "+447700900124@peer.example": plmn("+447700900124"),
+        '"Yves, Jr" <447700900125@hub.example>': plmn("+447700900125"),
+        "+447700900126/TYPE=PLMN@[192.0.2.1]": plmn("+447700900126"),
+        f"8080@{THEIRS}": plmn("8080"),
+        "12345678@qq.example": "12345678@qq.example",
+    }
+    head = f"From: {XENA}@hub.example\r\nTo: {', '.join(group)}\r\n".encode()
+    data = head + mm4(FORWARD).split(b"\r\n", 2)[2]
+    assert await operator.send(data, [f"{ALICE}@mms.mnc001.mcc001.gprs"]) == 250
+    headers = (await relay.receive(ALICE)).headers
+    assert (headers["from"], list(headers["to"])) == (plmn(XENA), list(group.values()))
 
 
 async def test_nothing_is_relayed_to_others(pair):
