@@ -1,6 +1,7 @@
 """`mmsrelay subscribers`. A running relay sees each change at once."""
 
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,6 +34,31 @@ def add(
 def bar(numbers: Numbers, config: ConfigOption = None) -> None:
     """Stop numbers from sending and receiving."""
     run(_set_state(numbers, "barred", config))
+
+
+@app.command()
+def remove(numbers: Numbers, config: ConfigOption = None) -> None:
+    """Erase subscribers, with their MMBox and their messages. Charging records stay."""
+    from store.erasing import remove_subscriber
+
+    configured = settings(config)
+    wanted = _numbers(numbers, configured)
+
+    async def erase() -> None:
+        async with open_store(configured) as store:
+            for number in wanted:
+                held = await remove_subscriber(store, number, time.time())
+                known = "removed" if held.registered else "removed, though it was not registered"
+                print(f"{number} {known}: {held.received} received and {held.sent} sent")
+                if held.still_on_their_way:
+                    notice(f"{held.still_on_their_way} sent messages are erased once delivered")
+            await store.database.flush()
+
+    run(erase())
+    if configured.subscribers.url:
+        notice("the external directory is only read, so remove them there too")
+    elif configured.subscribers.unknown == "admit":
+        notice("subscribers.unknown is admit, so they may still send; `bar` stops that")
 
 
 @app.command("list")

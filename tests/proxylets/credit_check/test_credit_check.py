@@ -121,3 +121,34 @@ def test_a_bad_url_is_refused_without_quoting_it(tmp_path):
     with pytest.raises(ConfigError, match="write a URL") as caught:
         load(path)
     assert "hunter2" not in str(caught.value)
+
+
+async def test_an_order_and_its_record_share_the_key_which_a_new_message_never_reuses(relay, bank):
+    for _ in range(2):
+        await post(relay, send_req())
+        await relay.later(600)  # so short an id is then no retry
+    records = await relay.rows("SELECT details FROM charges WHERE record = 'O1S' ORDER BY sequence")
+    keys = [json.loads(details)["idempotency_key"] for (details,) in records]
+    assert keys == [order["idempotency_key"] for order in bank.orders]
+    assert len(set(keys)) == 2
+
+
+async def test_it_is_asked_only_after_every_other_reason_to_refuse(tmp_path, bank):
+    chains = contexts(url=bank.url)
+    chains["main"]["request"].insert(-1, {"blocklist": {"recipients": [ALICE]}})
+    vasps = [{"id": "news", "password": "news-secret", "daily_recipients": 1}]
+    async with running(tmp_path, contexts=chains, vasps=vasps) as relay:
+        for fields, parts in (
+            (recipients([ALICE]), HELLO),
+            (recipients([BOB, CAROL]), HELLO),
+            (recipients([BOB]), ()),
+            (recipients([BOB]) + "<EarliestDeliveryTime>P2Y</EarliestDeliveryTime>", HELLO),
+        ):
+            assert (await relay.mm7("SubmitReq", fields, parts)).status()[0] >= 2000
+        assert bank.orders == []
+
+
+async def test_a_retry_of_what_was_paid_for_is_not_refused(relay, bank):
+    first = await post(relay, send_req())
+    bank.answer = (200, '{"allow": false}')
+    assert await post(relay, send_req()) == first
