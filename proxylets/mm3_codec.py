@@ -57,7 +57,7 @@ class Mm3Codec(Proxylet):
             exchange.response = Response.plain(250, "noted; it reports no failure")
             return FINISH
         exchange.caller = Caller(message.sender, MAIL)
-        exchange.request = await asyncio.to_thread(self._submit, message, envelope)
+        exchange.request = await asyncio.to_thread(self._submit, message, envelope, smtp.domain)
         return PROCEED
 
     async def on_response(self, exchange: Exchange) -> Verdict:
@@ -72,6 +72,7 @@ class Mm3Codec(Proxylet):
         services, accepted = self.services, exchange.notes.pop("accepted", 0)
         if isinstance(accepted, int) and accepted >= services.settings.limits.mm1_recipients:
             raise Refusal(Problem.TOO_MANY_RECIPIENTS, "send to the others in another mail")
+        written = reading.plain_recipient(written, domain)
         if not written.lower().endswith(f"@{domain.lower()}"):
             raise Refusal(Problem.DENIED, f"relaying is denied: only mail for {domain} is taken")
         number = normalise(services.settings, written, dialled=True)
@@ -82,11 +83,12 @@ class Mm3Codec(Proxylet):
         ):
             raise Refusal(Problem.BAD_ADDRESS, f"{number} is {objections[number]}")
 
-    def _submit(self, message: Message, envelope: MailEnvelope) -> Submit:
+    def _submit(self, message: Message, envelope: MailEnvelope, domain: str) -> Submit:
         settings = self.services.settings
+        named = [reading.plain_recipient(each, domain) for each in envelope.recipients]
         recipients, to, cc = (
             tuple(filter(None, (normalise(settings, each, dialled=True) for each in group)))
-            for group in (envelope.recipients, message.to, message.cc)
+            for group in (named, message.to, message.cc)
         )
         # The headers only say whom a reply goes to, so a crowd in them must not stop the mail.
         if len({*recipients, *to, *cc}) > settings.limits.mm1_recipients:

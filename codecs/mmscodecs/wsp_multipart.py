@@ -1,6 +1,5 @@
 """The binary multipart that is the body of an MMS PDU."""
 
-import binascii
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -8,6 +7,7 @@ from functools import lru_cache
 from mmscodecs import mime, wsp, wsp_types
 from mmscodecs.errors import Refusal, corrupt
 from mmscodecs.message import SMIL, Budget, Limits, Part, bare_id, presentation_first
+from mmscodecs.mime import alternatives, encodings, tree
 from mmscodecs.wsp_types import ALTERNATIVE, MIXED, RELATED, ContentType
 
 _CONTENT_LOCATION = 0x8E
@@ -36,9 +36,14 @@ class _Flattener:
         self, content_type: ContentType, headers: dict[str, str], body: wsp.Reader, depth: int
     ) -> list[Part]:
         name, parameters = content_type
+        if encoding := headers.get("content-transfer-encoding"):
+            try:
+                body = wsp.Reader(encodings.undo(body.rest(), encoding))
+            except Refusal as refusal:
+                raise corrupt(refusal.reason) from None
         if name.startswith("multipart/") and "boundary" in parameters:
-            entity = mime.Entity(name, parameters, {}, body.rest())
-            return mime.flatten(entity, self._budget, depth)
+            entity = mime.Entity(name, parameters, {}, body.rest(), whole=True)
+            return list(tree.sealed(mime.flatten(entity, self._budget, depth), self._limits))
         if not name.startswith((wsp_types.MULTIPART, "multipart/")):
             return [_part(content_type, headers, body.rest())]
         self._limits.check_nesting(depth)
@@ -53,7 +58,7 @@ class _Flattener:
             labels = _read_short_head(head.rest()) if short else _read_head(head)
             children.append(self.leaves(*labels, data, depth + 1))
         if name == ALTERNATIVE and depth > 1:
-            del children[1:]
+            return alternatives.merge(children)
         parts = [part for child in children for part in child]
         return presentation_first(parts, parameters.get("start", ""))
 
@@ -91,17 +96,16 @@ def _read_headers(head: wsp.Reader) -> dict[str, str]:
 
 def _part(content_type: ContentType, headers: dict[str, str], data: bytes) -> Part:
     name, parameters = content_type
-    if headers.get("content-transfer-encoding", "").lower() == "base64":
-        try:
-            data = mime.from_base64(data)
-        except binascii.Error as error:
-            raise corrupt(f"a part's base64 is damaged: {error}") from None
+    file = parameters.get("name") or parameters.get("filename") or headers.get("filename", "")
+    location = headers.get("content-location", "")
+    if "=?" in file:  # the SMIL may know the part by the name as it was written
+        location, file = location or file, mime.decode_words(file)
     return Part(
         name,
         data,
         content_id=bare_id(headers.get("content-id", "")),
-        location=headers.get("content-location", ""),
-        name=parameters.get("name") or parameters.get("filename") or headers.get("filename", ""),
+        location=location,
+        name=file,
         charset=parameters.get("charset", ""),
         parameters=wsp_types.other_parameters(parameters),
     )

@@ -100,12 +100,9 @@ def test_limits_hold_exactly(limit):
 
 
 BROKEN = {
-    "no boundary": b"Content-Type: multipart/mixed\n\nx",
-    "never appears": b"Content-Type: multipart/mixed; boundary=b\n\nx",
-    "cut short": multipart(b"b", b"\nx")[:-3],
     "base64": b"Content-Transfer-Encoding: base64\n\nQUJDR",
-    "no end of headers": b"a" * 200_000,
-    "header fields": b"a\n" * 600 + b"\n",
+    "no end of headers": b"To: " + b"a" * 200_000,
+    "header fields": b"To: a\n" * 600 + b"\n",
     "too many parameters": b"Content-Type: a/b" + b";" * 200 + b"\n\n",
     "unreadable parameters": b"Content-Type: a/b; n*=x; n*0=y\n\n",
 }
@@ -114,6 +111,15 @@ BROKEN = {
 @pytest.mark.parametrize("cause", BROKEN)
 def test_a_refusal_names_its_cause(cause):
     assert cause in refusal(read, BROKEN[cause]).reason
+
+
+@pytest.mark.parametrize(
+    ("label", "body", "cause"),
+    [("", b"x", "no boundary"), ("b", b"x", "never appears"), ("b", b"--b\n\nx", "cut short")],
+)
+def test_an_http_body_is_not_known_to_be_whole(label, body, cause):
+    entity = mime.entity(f"multipart/mixed; boundary={label}", body)
+    assert cause in refusal(entity.children, Limits()).reason
 
 
 @pytest.mark.parametrize("size", [57 * 1024, 57 * 1024 + 1, 2 * 57 * 1024, 200_000])

@@ -101,3 +101,29 @@ def test_mime_inside_wsp_shares_the_limits():
     head = wsp.sized(b"\x8fboundary\0b\0")
     blanks = b"\xa3" + body(*[(head, b"--b\n\n\n" * 100 + b"--b--")] * 100)
     assert "200 parts" in refusal(read, blanks).reason
+
+
+def one_part(head, data):
+    body = b"\x01" + wsp.uintvar(len(head)) + wsp.uintvar(len(data)) + head + data
+    (part,) = wsp_multipart.read(
+        wsp_types.ContentType(wsp_types.MIXED, {}), wsp.Reader(body), Limits()
+    )
+    return part
+
+
+@pytest.mark.parametrize(
+    ("encoding", "data"),
+    [
+        (b"Quoted-Printable", b"caf=\r\n=C3=A9"),
+        (b" BASE64 ", b"Y2Fmw6k="),
+        (b"x-uuencode", b"begin 644 a\n%8V%FPZD \n`\nend\n"),
+        (b"8bit", "café".encode()),
+    ],
+)
+def test_any_transfer_encoding_is_undone(encoding, data):
+    assert one_part(b"\x83Content-Transfer-Encoding\0%b\0" % encoding, data).data == "café".encode()
+
+
+def test_a_name_in_encoded_words_is_read_and_still_found_by_the_smil():
+    part = one_part(wsp.sized(b"\x83\x85=?Shift_JIS?B?h0A=?=\0"), b"x")
+    assert (part.name, part.location) == ("①", "=?Shift_JIS?B?h0A=?=")

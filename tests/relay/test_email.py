@@ -196,9 +196,17 @@ async def test_html_gives_text_and_pictures(gate, alternative):
     message = await gate.receive(BOB)
     text = "plain" if alternative else "Café & tea\n\n- one\n- two (https://example.org/)"
     assert of_type(message, "text/") == [text.encode()]
-    assert of_type(message, "image/") == [GIF] * (1 if alternative else 2)
+    assert of_type(message, "image/") == [GIF] * 2
     assert message.headers["from"] == f"{ALICE}@example.org"  # never a subscriber's number
     assert list(message.headers["to"]) == [f"{BOB}/TYPE=PLMN", "cy@example.org"]
+
+
+@pytest.mark.parametrize(
+    "user", ['"(555) 123-0002"', f"{BOB}+door", "5551230002+a+b", '"+1 555 123 0002+my tag"']
+)
+async def test_a_script_writes_the_number_its_own_way_and_no_headers(gate, user):
+    assert await post(gate, b"Door opened", [f"{user}@{DOMAIN}"]) == 250
+    assert of_type(await gate.receive(BOB), "") == [b"Door opened"]
 
 
 async def test_refusals(tmp_path):
@@ -212,11 +220,8 @@ async def test_refusals(tmp_path):
             assert await post(gate, SIMPLE, [address]) == 550
         assert await post(gate, SIMPLE, [TO_BOB, f"{CAROL}@{DOMAIN}"]) == 452
         assert await post(gate, SIMPLE + b"x" * 400_000) == 552
-        cut_short = b"Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\nx"
         for bad in (
             b"",
-            b"words",
-            cut_short,
             SIMPLE + b"x" * 20_000,
             b"Received: x\r\n" * 51 + SIMPLE,
         ):

@@ -5,18 +5,22 @@ from contextlib import suppress
 from dataclasses import replace
 from email.utils import getaddresses, mktime_tz, parsedate_tz
 
-from mmscodecs import mime, text
+from mmscodecs import mime
 from mmscodecs.addresses import Numbering, is_mailbox
 from mmscodecs.errors import Problem, Refusal, corrupt
 from mmscodecs.mail import content, marks
-from mmscodecs.message import Limits, Message, text_part
+from mmscodecs.message import Budget, Limits, Message, Part, text_part
+from mmscodecs.mime.headers import fields
+from mmscodecs.wrappers import opening
 
 _MOST_HOPS = 50
 _LONGEST_LIST = 16 * 1024
 _MAIL_ID = re.compile(r"<[!-;=?-~]{1,250}>")
-_FIELD_NAME = re.compile(r"[!-9;-~]+")
+_TAG = re.compile(r"(?<=[\w)])\+.*")
+_NOT_IN_NAME = re.compile(r"[^\w.+-]", re.ASCII)
 _NOT_A_HEADER = re.compile(rb"[^\0\r\n]{0,1000}(?:\0|\r+[^\r\n])")
 _TYPE = re.compile(r"/TYPE=\w+(?=@)", re.IGNORECASE)
+_SPELLING = re.compile(r"(?<=[0-9]) ?\(0\)|[ ()]")  # as in +44 (0)20 7946 0000
 _PRIORITIES = {"1": "high", "2": "high", "4": "low", "5": "low"}
 _NAMED_IN_NOTICE = 5
 
@@ -27,11 +31,9 @@ def read(data: bytes, return_path: str, domain: str, limits: Limits) -> Message 
         raise corrupt("the headers are in UTF-16, or their lines end in a bare CR")
     mail = mime.parse(data)
     headers = mail.headers
-    if not any(_FIELD_NAME.fullmatch(name) for name in headers):
-        raise corrupt("the mail has no headers")
     _check_for_loop(data, mail, domain)
     sender = _sender(headers.get("from", ""), return_path, domain)
-    automatic = not return_path or _is_automatic(headers)
+    automatic = not is_mailbox(return_path) or _is_automatic(headers)
     mail_id = _MAIL_ID.search(headers.get("message-id", ""))
     message = Message(
         sender=sender,
@@ -47,11 +49,25 @@ def read(data: bytes, return_path: str, domain: str, limits: Limits) -> Message 
         return replace(message, subject="Not delivered", parts=parts) if notice else None
     return replace(
         message,
-        parts=content.parts_of(mail, limits),
+        parts=_parts(mail, limits),
         subject=mime.decode_words(headers.get("subject", "")),
-        to=_addresses(headers.get("to", "")),
-        cc=_addresses(headers.get("cc", "")),
+        to=_addresses(headers.get("to", ""), domain),
+        cc=_addresses(headers.get("cc", ""), domain),
     )
+
+
+def plain_recipient(address: str, domain: str) -> str:
+    """An address at our domain, less the quotes around a number as people write it, and any +tag."""
+    user, _, host = address.rpartition("@")
+    if host.lower().removesuffix(".") != domain.lower():
+        return address
+    user = _TAG.sub("", user.replace('"', "").replace("\\", ""))
+    return f"{_SPELLING.sub('', user)}@{domain}"
+
+
+def _parts(mail: mime.Entity, limits: Limits) -> tuple[Part, ...]:
+    parts = content.readable(mime.flatten(mail, Budget(limits), depth=1), limits)
+    return tuple(content.labelled(opening.opened(parts, limits)))
 
 
 def _check_for_loop(data: bytes, mail: mime.Entity, domain: str) -> None:
@@ -68,12 +84,13 @@ def _is_automatic(headers: dict[str, str]) -> bool:
     return bulk or not submitted.startswith("no")
 
 
-def _addresses(value: str) -> tuple[str, ...]:
+def _addresses(value: str, domain: str = "") -> tuple[str, ...]:
     """Less /TYPE=PLMN, with which a mailbox anywhere would pass for a telephone number."""
     try:
         written = [_TYPE.sub("", address) for _, address in getaddresses([value[:_LONGEST_LIST]])]
     except RecursionError:  # comments within comments
         return ()
+    written = [plain_recipient(address, domain) for address in written]
     normal = (Numbering().normalise(address) for address in written if is_mailbox(address))
     return tuple(address for address in normal if address and is_mailbox(address))
 
@@ -81,8 +98,9 @@ def _addresses(value: str) -> tuple[str, ...]:
 def _sender(header: str, return_path: str, domain: str) -> str:
     if found := _addresses(header) or _addresses(return_path):
         return found[0]
-    if return_path:
-        raise Refusal(Problem.BAD_ADDRESS, "neither From nor the return path is a mailbox")
+    if return_path:  # a device that knows only its own name
+        name = _NOT_IN_NAME.sub("", return_path.partition("@")[0])[:64]
+        return f"{name or 'unknown'}@unknown.invalid"
     return f"mailer-daemon@{domain}"
 
 
@@ -106,8 +124,9 @@ def _delivery_statuses(mail: mime.Entity, limits: Limits) -> list[dict[str, str]
         return None
     for child in mail.children(limits):
         if child.content_type in ("message/delivery-status", "message/global-delivery-status"):
-            fields = text.decode(child.decoded()[: 4 * _LONGEST_LIST]).strip()
-            groups = [mime.parse(g.encode()).headers for g in re.split(r"(?:\r?\n){2,}", fields)]
+            report = child.decoded()[: 4 * _LONGEST_LIST].strip()
+            found = map(fields, re.split(rb"(?:\r?\n){2,}", report))
+            groups = [{name: values[0] for name, values in group.items()} for group in found]
             return [group for group in groups if "action" in group] or None
     return None
 

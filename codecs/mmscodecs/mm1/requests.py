@@ -21,6 +21,7 @@ from mmscodecs.operations import (
     Request,
     Submit,
 )
+from mmscodecs.wrappers import opening
 from mmscodecs.wsp_types import MMS_MESSAGE
 
 _DEFAULT_LIMITS = Limits()
@@ -35,6 +36,8 @@ def read(pdu: Pdu, limits: Limits = _DEFAULT_LIMITS) -> Request:
         case "m-send-req":
             if pdu.parts is None:
                 raise corrupt("m-send-req is cut short: it has no content")
+            if opening.any_among(pdu.parts) and headers.get("adaptation-allowed") is not False:
+                pdu = Pdu(headers, opening.opened(pdu.parts, limits))
             return _submit(pdu)
         case "m-forward-req":
             return Forward(_required(headers, "content-location"), _submit(pdu))

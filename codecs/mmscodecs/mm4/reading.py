@@ -13,6 +13,7 @@ from mmscodecs.message import Limits, Message
 from mmscodecs.mm4 import fields
 from mmscodecs.operations import Submit, When
 from mmscodecs.text import one_line
+from mmscodecs.wrappers import opening
 
 _ADDRESS = re.compile(r'(?:"[^"]{0,320}"|[^,;])+')
 _SECONDS = re.compile(r"[0-9]{1,10}")
@@ -111,7 +112,7 @@ class Mail:
         """A forward. Only the envelope says whom it is for."""
         has_body = self.entity.is_multipart or self.entity.body.strip(b"\r\n")
         message = Message(
-            mime.leaves([self.entity], limits) if has_body else (),
+            opening.leaves([self.entity], limits) if has_body else (),
             to=self.addresses("to"),
             cc=self.addresses("cc"),
             subject=mime.decode_words(self.header("subject")),

@@ -11,6 +11,7 @@ from lxml import etree
 from mmscodecs import mime, text
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
 from mmscodecs.message import Limits, Part, bare_id
+from mmscodecs.wrappers import opening
 
 SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
 NAMESPACE_BASE = "http://www.3gpp.org/ftp/Specs/archive/23_series/23.140/schema/"
@@ -101,7 +102,7 @@ class Envelope:
         ordered = list(self.attachments)
         if wanted:
             ordered.sort(key=lambda entity: entity.content_id != wanted)
-        return mime.leaves(ordered, limits)
+        return opening.leaves(ordered, limits)
 
     def status(self) -> tuple[int, str] | None:
         """The code and text of a response or a fault."""
