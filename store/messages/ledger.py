@@ -124,6 +124,7 @@ class Ledger:
         if entry.state in WAITING and not deferred_since:
             self._stop_waiting(entry, at)
             self._set_unconfirmed(entry, at, 1)
+            entry.link_at = None
             self._finish(entry, at, terms.RETRIEVED, report_at=at + self._timing.report_wait)
 
     def viewed(self, entry: Entry, at: float) -> None:
