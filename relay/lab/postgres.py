@@ -61,6 +61,11 @@ class PostgresServer:
             *("--auth=password", "--encoding=UTF8", "--locale=C", "--no-sync"),
         )
 
+    @property
+    def pid(self) -> int:
+        assert self._process
+        return self._process.pid
+
     def new_database(self) -> str:
         """The URL of an empty database."""
         self._databases += 1

@@ -18,13 +18,15 @@ Process = asyncio.subprocess.Process
 
 
 def relay_process(
-    folder: Path, settings: Mapping[str, Any]
+    folder: Path, settings: Mapping[str, Any], checkout: Path | None = None
 ) -> AbstractAsyncContextManager[Process]:
-    """Its configuration and its log are kept in the folder."""
+    """Its configuration and its log are kept in the folder. `checkout` holds another build."""
     folder.mkdir(exist_ok=True)
     config = folder / "relay.yaml"
     config.write_text(json.dumps(settings))
-    command = [sys.executable, "-m", "relay", "serve", "--config", str(config)]
+    command = [sys.executable, "-P", "-m", "relay", "serve", "--config", str(config)]
+    if checkout:
+        command = ["env", f"PYTHONPATH={checkout}:{checkout / 'codecs'}", *command]
     return server_process(command, settings["admin"]["listen"], folder / "relay.log", _HEALTH)
 
 

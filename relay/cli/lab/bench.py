@@ -29,11 +29,20 @@ def bench(
         list[str] | None,
         typer.Option(metavar="STORE+CACHE", help="As in postgres+redis. Repeatable. Default: all."),
     ] = None,
+    beside: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True,
+            file_okay=False,
+            resolve_path=True,
+            help="The checkout of another build, to run at the same time with this interpreter.",
+        ),
+    ] = None,
 ) -> None:
-    """Run a benchmark. With none named, measure three workloads' CPU cost, in bare GETs."""
+    """Run a benchmark. With none named, measure what messages cost, in bare GETs."""
     if context.invoked_subcommand:
-        if profiles or setup:
-            fail("--profiles and --setup go after the benchmark's name, where it takes them")
+        if profiles or setup or beside:
+            fail("these options go after the benchmark's name, where it takes them")
         return
     need_lab("psutil")
     from relay.lab.bench import backends
@@ -41,7 +50,9 @@ def bench(
 
     if not set(setup or ()) <= set(backends.SETUPS):
         fail(f"--setup takes {', '.join(backends.SETUPS)}")
-    run(bench.main(read_profiles(profiles), rounds, setup or backends.SETUPS))
+    if beside and not (beside / "relay" / "__main__.py").is_file():
+        fail(f"{beside} is no checkout of mmsrelay: it has no relay/__main__.py")
+    run(bench.main(read_profiles(profiles), rounds, setup or backends.SETUPS, beside))
 
 
 @app.command()

@@ -23,11 +23,17 @@ def missing(setup: str) -> str:
     return ""
 
 
-async def start(stack: AsyncExitStack, setup: str, folder: Path) -> dict[str, Any]:
+async def start(
+    stack: AsyncExitStack, setup: str, folder: Path
+) -> tuple[dict[str, Any], list[int]]:
+    """The settings that name the servers, and the servers' process ids."""
+    pids = []
     store, _, cache = setup.partition("+")
     settings: dict[str, Any] = {}
     if store == "postgres":
-        settings["store"] = {"url": stack.enter_context(postgres.postgres_server()).new_database()}
+        server = stack.enter_context(postgres.postgres_server())
+        settings["store"] = {"url": server.new_database()}
+        pids.append(server.pid)
     if cache != "memory":
         address = free_address()
         host, _, port = address.partition(":")
@@ -35,6 +41,7 @@ async def start(stack: AsyncExitStack, setup: str, folder: Path) -> dict[str, An
         if cache == "redis":
             command = ["redis-server", "--bind", host, "--port", port, "--save", ""]
             command += ["--maxmemory", "256mb", "--maxmemory-policy", "allkeys-lru"]
-        await stack.enter_async_context(server_process(command, address, folder / "cache.log"))
+        started = server_process(command, address, folder / "cache.log")
+        pids.append((await stack.enter_async_context(started)).pid)
         settings["cache"] = {"backend": f"{cache}://{address}"}
-    return settings
+    return settings, pids

@@ -3,8 +3,11 @@
 import asyncio
 import statistics
 import sys
-from collections.abc import Sequence
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AsyncExitStack
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
@@ -15,28 +18,39 @@ from rich.table import Table
 from relay.config.model import ContextSettings
 from relay.lab import samples
 from relay.lab.bench import backends
-from relay.lab.bench.load import CLIENTS, cpu_cost, drive
+from relay.lab.bench.load import CLIENTS, cpu_cost, drive, resident_bytes
 from relay.lab.bench.workloads import Workloads, get
 from relay.lab.network import free_address, network
 from relay.lab.process import relay_process, server_process
 
 _BARE_GETS = 6000
-_SIDE_BY_SIDE = 1000
+_WITHOUT_CACHE = 200
+"""Recipients. With no cache each costs a conversion, so a few show the cost."""
+Figures = dict[str, list[list[float]]]
+"""For each row of the table, each round's figure for each build."""
 
 
 class Bench:
-    def __init__(self, folder: Path, profiles: dict[str, bytes], rounds: int) -> None:
+    """With `beside`, the checkout of another build does all the same work at the same time."""
+
+    def __init__(
+        self, folder: Path, profiles: dict[str, bytes], rounds: int, beside: Path | None = None
+    ) -> None:
         self.folder = folder
         self.profiles = profiles
         self._rounds = rounds
+        self._builds = [None, beside] if beside else [None]
 
-    async def relay(self, stack: AsyncExitStack, setup: str, **settings: Any) -> Workloads:
+    async def relay(
+        self, stack: AsyncExitStack, setup: str, checkout: Path | None = None, **settings: Any
+    ) -> Workloads:
         folder = Path(mkdtemp(dir=self.folder))
         net = await stack.enter_async_context(network())
         net.profiles = self.profiles
-        settings = net.settings(folder) | await backends.start(stack, setup, folder) | settings
-        process = await stack.enter_async_context(relay_process(folder, settings))
-        workloads = Workloads(net, process.pid)
+        named, servers = await backends.start(stack, setup, folder)
+        settings = net.settings(folder) | named | settings
+        process = await stack.enter_async_context(relay_process(folder, settings, checkout))
+        workloads = Workloads(net, process.pid, servers)
         await workloads.broadcast(len(net.profiles))  # so that the profiles are known
         return workloads
 
@@ -50,70 +64,113 @@ class Bench:
             work = drive(lambda _: get(net, f"http://{address}/"), range(_BARE_GETS))
             return await cpu_cost(bare.pid, work) / _BARE_GETS
 
-    async def measure(self, setup: str) -> list[list[float]]:
-        """For each round: a bare GET in milliseconds, and then the workloads in bare GETs."""
-        results = []
-        async with AsyncExitStack() as stack:
-            relay = await self.relay(stack, setup)
-            for _ in range(self._rounds):
-                bare = await self.bare_get()
-                costs = [await run() for run in (relay.broadcast, relay.hit, relay.one_to_one)]
-                results.append([bare * 1000, *(cost / bare for cost in costs)])
-        return results
-
-    async def cache_overhead(self, setup: str) -> list[float]:
-        """The percentage that the cache proxylets add to a message that no rule selects.
-
-        Two relays take turns within one load, since the machine's drift is larger than the answer.
-        """
+    async def costs(self, setup: str) -> Figures:
+        """CPU time, in bare GETs."""
         usual = ContextSettings()
-        chains = {
+        uncached = {
             side: [entry.name for entry in getattr(usual, side) if "cache" not in entry.name]
             for side in ("request", "response")
         }
+        plain = {
+            "Broadcast": Workloads.broadcast,
+            "Hit": Workloads.hit,
+            "One to one": Workloads.one_to_one,
+        }
+        deleted = {"One to one, and erasing it": Workloads.one_to_one_deleted}
+        no_cache = {
+            "Broadcast with no cache": partial(Workloads.broadcast, recipients=_WITHOUT_CACHE)
+        }
+        return (
+            await self._in_bare_gets(setup, plain)
+            | await self._in_bare_gets(setup, deleted, messages={"grace": 0})
+            | await self._in_bare_gets(setup, no_cache, contexts={"main": uncached})
+        )
 
-        async def both(index: int) -> None:
-            await (cached if index % 2 else plain).exchange(index)
-
-        results = []
+    async def _in_bare_gets(
+        self,
+        setup: str,
+        works: Mapping[str, Callable[[Workloads], Awaitable[float]]],
+        **settings: Any,
+    ) -> Figures:
+        figures: Figures = defaultdict(list)
         async with AsyncExitStack() as stack:
-            cached = await self.relay(stack, setup)
-            plain = await self.relay(stack, setup, contexts={"main": chains})
+            relays = [await self.relay(stack, setup, build, **settings) for build in self._builds]
             for _ in range(self._rounds):
-                go = asyncio.Event()
-                costs = asyncio.gather(*(cpu_cost(r.pid, go.wait()) for r in (cached, plain)))
-                await asyncio.sleep(0.3)
-                await drive(both, range(2 * _SIDE_BY_SIDE))
-                go.set()
-                with_cache, without = await costs
-                results.append(100 * (with_cache / without - 1))
-        return results
+                bare = await self.bare_get()
+                figures["A bare GET, ms"].append([bare * 1000] * len(relays))
+                for name, work in works.items():
+                    figures[name].append(
+                        [cost / bare for cost in await asyncio.gather(*map(work, relays))]
+                    )
+        return figures
+
+    async def extremes(self, setup: str) -> Figures:
+        """A lone message, and one for 100,000."""
+        bare, figures = await self.bare_get(), Figures()
+        for name, settings in (("", {}), (", and erasing it", {"messages": {"grace": 0}})):
+            async with AsyncExitStack() as stack:
+                relays = [await self.relay(stack, setup, b, **settings) for b in self._builds]
+                costs, written = zip(
+                    *await asyncio.gather(*(r.lone() for r in relays)), strict=True
+                )
+                figures[f"A lone message{name}"] = [[cost / bare for cost in costs]]
+                figures[f"A lone message{name}: kB written"] = [[size / 1000 for size in written]]
+        waits = []
+        for build in self._builds:  # in turn, since this is time on the clock and not CPU time
+            async with AsyncExitStack() as stack:
+                waits.append(await (await self.relay(stack, setup, build)).longest_waits())
+        for name, longest in zip(
+            ("submit", "Replace", "Cancel"), zip(*waits, strict=True), strict=True
+        ):
+            figures[f"Longest wait during a {name} for 100,000"] = [
+                [wait / bare for wait in longest]
+            ]
+        return figures
+
+    async def at_rest(self) -> Figures:
+        async def start(checkout: Path | None) -> tuple[float, float]:
+            folder, began = Path(mkdtemp(dir=self.folder)), time.perf_counter()
+            async with (
+                network() as net,
+                relay_process(folder, net.settings(folder), checkout) as relay,
+            ):
+                ready = time.perf_counter() - began
+                await asyncio.sleep(3)
+                return ready, resident_bytes(relay.pid) / 1e6
+
+        rounds = [[await start(build) for build in self._builds] for _ in range(self._rounds)]
+        names = ("Ready after, s", "At rest, MB")
+        return {name: [[run[n] for run in runs] for runs in rounds] for n, name in enumerate(names)}
 
 
-async def main(profiles: dict[str, bytes] | None, rounds: int, setups: Sequence[str]) -> None:
+async def main(
+    profiles: dict[str, bytes] | None, rounds: int, setups: Sequence[str], beside: Path | None
+) -> None:
     console, models = Console(highlight=False), profiles or samples.made_up_models(100)
-    table = Table("Store+cache", "Bare GET, ms", "Broadcast", "Hit", "One to one")
-    table.caption = (
-        f"In bare GETs: the median and range of {rounds} rounds; {CLIENTS} clients; "
-        f"{len(models)} {'given' if profiles else 'made-up'} models."
+    console.print(
+        f"In bare GETs unless a row says otherwise: the median and range of {rounds} rounds; "
+        f"{CLIENTS} clients; {len(models)} {'given' if profiles else 'made-up'} models."
     )
-    for setup in setups:
-        if needed := backends.missing(setup):
-            console.print(f"{setup} is left out: it needs {needed}.")
-    setups = [setup for setup in setups if not backends.missing(setup)]
     # Not in /tmp, which is often in memory, where a sync costs nothing.
     with TemporaryDirectory(prefix="mmsrelay-bench-", dir=".") as folder:
-        bench = Bench(Path(folder).absolute(), models, rounds)
+        bench = Bench(Path(folder).absolute(), models, rounds, beside)
         for setup in setups:
+            if needed := backends.missing(setup):
+                console.print(f"{setup} is left out: it needs {needed}.")
+                continue
             with console.status(setup):
-                bare, *costs = zip(*await bench.measure(setup), strict=True)
-            table.add_row(setup, f"{statistics.median(bare):.3f}", *map(_summary, costs))
-        console.print(table)
-        for setup in setups[-1:]:
-            added = _summary(await bench.cache_overhead(setup))
-            console.print(f"On {setup}, a message that no rule selects costs {added} percent more")
-            console.print("than with the cache proxylets taken out.")
+                figures = await bench.costs(setup)
+                if setup == backends.SETUPS[0]:
+                    figures |= await bench.extremes(setup) | await bench.at_rest()
+            table = Table(setup, "This build", *(("The other", "Ratio") if beside else ()))
+            for name, runs in figures.items():
+                ratios = [_summary([ours / other for ours, other in runs], 2)] if beside else []
+                table.add_row(name, *map(_summary, zip(*runs, strict=True)), *ratios)
+            console.print(table)
 
 
-def _summary(values: Sequence[float]) -> str:
-    return f"{statistics.median(values):.1f} ({min(values):.1f} to {max(values):.1f})"
+def _summary(values: Sequence[float], places: int | None = None) -> str:
+    median = statistics.median(values)
+    places = places or (2 if median < 2 else 1 if median < 100 else 0)
+    spread = f" ({min(values):.{places}f} to {max(values):.{places}f})" if len(values) > 1 else ""
+    return f"{median:,.{places}f}{spread}"

@@ -1,7 +1,7 @@
 """Driving a server with many clients, and reading what that cost it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -30,6 +30,11 @@ def cpu_seconds(pid: int) -> float:
     return _family_total(pid, lambda process: sum(process.cpu_times()[:4]))
 
 
+def written_bytes(pid: int) -> int:
+    """What the process and its descendants have had written to disk."""
+    return int(_family_total(pid, lambda process: process.io_counters().write_bytes))
+
+
 def resident_bytes(pid: int) -> int:
     """Of the process and its descendants. A shared page is split among those who share it."""
     return int(_family_total(pid, _own_memory))
@@ -52,10 +57,10 @@ def _family_total(pid: int, measure: Callable[[psutil.Process], float]) -> float
     return total
 
 
-async def cpu_cost(pid: int, work: Awaitable[object]) -> float:
+async def cpu_cost(pid: int, work: Awaitable[object], servers: Sequence[int] = ()) -> float:
     """The CPU time that the work takes, with the writes that the server makes behind it."""
     await asyncio.sleep(_SETTLE)
-    before = cpu_seconds(pid)
+    before = sum(map(cpu_seconds, (pid, *servers)))
     await work
     await asyncio.sleep(_SETTLE)
-    return cpu_seconds(pid) - before
+    return sum(map(cpu_seconds, (pid, *servers))) - before

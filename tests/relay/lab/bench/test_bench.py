@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from contextlib import AsyncExitStack
 
 import pytest
 
 from relay.lab import samples
 from relay.lab.bench import costs as bench
 from relay.lab.bench import large_messages, load, scale
+from tests.peers import ROOT
 
 
 @pytest.fixture
@@ -36,3 +38,15 @@ def test_the_memory_of_children_counts():
         during = load.resident_bytes(me)
         child.communicate(b"\n")
     assert during - before > 60_000_000
+
+
+@pytest.mark.long
+async def test_another_build_runs_the_odd_workloads(small):
+    async with AsyncExitStack() as stack:
+        relay = await small.relay(stack, "sqlite+memory", ROOT, messages={"grace": 0})
+        await relay.one_to_one_deleted(3)
+        await relay.lone(2)
+        assert len(await relay.longest_waits(1500)) == 3
+        assert (await relay.net.metrics())[
+            'jobs_total{kind="notify",link="handset",outcome="sent"}'
+        ] >= 8
