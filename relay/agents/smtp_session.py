@@ -42,9 +42,9 @@ class Sessions:
     def make_room(self, most: int) -> bool:
         """At the cap, the host with the most idle connections loses one, and not the newcomer."""
         if len(self.open) >= most:
-            idle = [each for each in self.open if not each.receiving and each.session.peer]
-            for host, _ in Counter(each.session.peer[0] for each in idle).most_common(1):
-                loser = next(each for each in idle if each.session.peer[0] == host)
+            idle = [each for each in self.open if not each.receiving]
+            for host, _ in Counter(each.host for each in idle).most_common(1):
+                loser = next(each for each in idle if each.host == host)
                 loser.dismiss("too many connections")
                 self.open.discard(loser)
         return len(self.open) < most
@@ -98,6 +98,10 @@ class SmtpSession(SMTP):
             self.ended.set_result(None)
             super().connection_lost(error)
 
+    @property
+    def host(self) -> str:
+        return self.session.peer[0] if self.session.peer else ""
+
     def dismiss(self, reason: str = "the relay is stopping") -> None:
         if self.transport and not self.transport.is_closing():
             self._writer.write(f"421 {reason}; try again later\r\n".encode())
@@ -135,8 +139,9 @@ class SmtpSession(SMTP):
             given.password.decode(errors="replace"),
         )
         envelope = MailEnvelope("" if sender == "<>" else sender, tuple(recipients), login)
-        peer = self.session.peer[0] if self.session.peer else ""
-        exchange = Exchange(method, SMTP_PATH, peer=peer, envelope=envelope, read_body=read_body)
+        exchange = Exchange(
+            method, SMTP_PATH, peer=self.host, envelope=envelope, read_body=read_body
+        )
         if method == "RCPT":
             exchange.notes["accepted"] = len(self.envelope.rcpt_tos)
         # A client that hangs up must not interrupt a commit.

@@ -78,7 +78,7 @@ class Workloads:
         return cost / count, (sum(map(written_bytes, (self.pid, *self.servers))) - before) / count
 
     async def longest_waits(self, recipients: int = 100_000) -> list[float]:
-        """The longest that another submit takes, in seconds, during a submit, Replace and Cancel."""
+        """The most seconds that another submit takes during a submit, a Replace and a Cancel."""
         later = "<EarliestDeliveryTime>P1D</EarliestDeliveryTime>"
         everyone = listed([number(n) for n in range(recipients)]) + later
         submit = asyncio.ensure_future(self.net.mm7("SubmitReq", everyone, self._parts))
@@ -90,7 +90,7 @@ class Workloads:
         ):
             change = asyncio.ensure_future(self.net.mm7(operation, fields, parts))
             waits.append(await self._longest_wait(change))
-            if change.result().status()[0] != 1000:
+            if (change.result().status() or (0,))[0] != 1000:
                 raise RuntimeError(f"{operation} was refused: {change.result().status()}")
         return waits
 
