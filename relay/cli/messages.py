@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from relay.cli.common import ConfigOption, Result, fail, open_store, run, settings
+from relay.cli.common import ConfigOption, JsonOption, Result, fail, open_store, run, settings
 
 if TYPE_CHECKING:
-    from relay.console.models import Recipient
-    from relay.console.operations import MessageOperations
+    from relay.console.messages import models
+    from relay.console.messages.operations import MessageOperations
 
-app = typer.Typer(help="Find, resend and cancel messages.", no_args_is_help=True)
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, as the API gives it.")]
+app = typer.Typer(help="Find messages and why they failed; resend, cancel.", no_args_is_help=True)
 MessageId = Annotated[str, typer.Argument(help="The Message-ID.")]
 Limit = Annotated[int, typer.Option(min=1, max=500, help="The most to print.")]
 After = Annotated[str, typer.Option(help="Go on from an earlier page.")]
@@ -23,33 +22,48 @@ After = Annotated[str, typer.Option(help="Go on from an earlier page.")]
 @app.command("list")
 def search(
     wanted: Annotated[str, typer.Argument(help="A number, an address or a Message-ID.")] = "",
+    outcome: Annotated[
+        str, typer.Option(help="Only delivered, waiting, failed, cancelled or refused.")
+    ] = "any",
+    since: Annotated[
+        str, typer.Option(help="From this date or time in UTC, such as 2030-01-31T09:00.")
+    ] = "",
+    until: Annotated[str, typer.Option(help="Before this date or time.")] = "",
     limit: Limit = 20,
     after: After = "",
     as_json: JsonOption = False,
     config: ConfigOption = None,
 ) -> None:
-    """Print the newest messages, or those from or to one address."""
+    """Print the newest messages and refusals, with the cause of each failure."""
     from relay.cli import display
-    from relay.console.models import Search
+    from relay.console.messages.models import Search
 
-    page = _operate(
-        config, lambda operations: operations.search(Search(q=wanted, limit=limit, after=after))
-    )
+    given = {"q": wanted, "outcome": outcome, "since": since, "until": until, "after": after}
+    asked = {name: value for name, value in given.items() if value} | {"limit": limit}
+    page = _operate(config, lambda operations: operations.search(Search.model_validate(asked)))
     if as_json:
         return print(page.as_json())
     for m in page.messages:
-        waiting = f"{m.waiting} of {m.recipients} waiting"
-        display.line(f"{m.id}  {_time(m.accepted_at)}  {m.sender}  {waiting}  {m.subject}")
-    if not page.messages:
-        display.line("no message found")
+        route = f"{m.sender} to {_some(m.to, m.recipients)}"
+        display.line(f"{m.id}  {_time(m.accepted_at)}  {route}  {m.status}  {m.subject}")
+        display.fields(_why(m.cause, m.advice))
+    for refused in page.refusals:
+        _print_refusal(refused)
+    if not page.messages and not page.refusals:
+        display.line("no message found" + (" so far" if page.next else ""))
     if page.next:
         display.line(f"more with --after {page.next}")
+    if page.refusals_next and outcome != "refused":
+        display.line("more refusals with --outcome refused")
 
 
 @app.command()
 def show(
     message_id: MessageId,
     to: Annotated[str, typer.Option(help="Only this recipient.")] = "",
+    outcome: Annotated[
+        str, typer.Option(help="Only recipients that are delivered, waiting, failed or cancelled.")
+    ] = "any",
     limit: Limit = 20,
     after: After = "",
     as_json: JsonOption = False,
@@ -59,10 +73,12 @@ def show(
     import json
 
     from relay.cli import display
-    from relay.console.models import MessageDetail, RecipientPage, RecipientSearch
+    from relay.console.messages.finding import in_words
+    from relay.console.messages.models import MessageDetail, RecipientPage, RecipientSearch
 
     async def both(operations: "MessageOperations") -> tuple[MessageDetail, RecipientPage]:
-        asked = RecipientSearch(id=message_id, q=to, limit=limit, after=after)
+        given = {"id": message_id, "q": to, "outcome": outcome, "limit": limit, "after": after}
+        asked = RecipientSearch.model_validate(given)
         return await operations.show(message_id), await operations.recipients(asked)
 
     message, page = _operate(config, both)
@@ -74,12 +90,13 @@ def show(
         "subject": message.subject,
         "size": f"{message.size:,} bytes" + ("" if message.has_content else ", deleted"),
         "expires": _time(message.expires_at),
-        "recipients": ", ".join(f"{count} {state}" for state, count in message.states.items()),
+        "recipients": in_words(message.counts),
     }
     display.fields(facts.items())
     for recipient in page.recipients:
-        display.line(f"{recipient.address}: {recipient.state}", "bold")
+        display.line(f"{recipient.address}: {recipient.status}", "bold")
         display.fields(_history(recipient))
+        display.fields(_why(recipient.cause, recipient.advice))
     if page.next:
         display.line(f"more with --after {page.next}")
 
@@ -104,7 +121,7 @@ def _operate(
     from pydantic import ValidationError
 
     from mmscodecs.errors import Refusal
-    from relay.console.operations import MessageOperations
+    from relay.console.messages.operations import MessageOperations
 
     async def act() -> Result:
         async with open_store(config) as store:
@@ -116,15 +133,44 @@ def _operate(
     except Refusal as refusal:
         fail(refusal.reason)
     except ValidationError as error:
-        fail(f"an argument cannot be used: {error.errors()[0]['msg']}")
+        fault = error.errors()[0]
+        fail(f"{fault['loc'][0]} cannot be used: {fault['msg'].removeprefix('Value error, ')}")
 
 
-def _history(recipient: "Recipient") -> list[tuple[str, str]]:
-    past = [(_time(step.at), step.event) for step in recipient.timeline]
-    return past + [
-        (_time(job.due), f"to come: {job.kind} by {job.link}, after {job.failures} failures")
-        for job in recipient.pending
-    ]
+def _print_refusal(refused: "models.RefusedRequest") -> None:
+    from relay.cli import display
+
+    words = [f"{refused.interface} {refused.operation}".removeprefix("none ")]
+    if sender := refused.sender or refused.login:
+        words.append(f"from {sender}" + ("" if refused.sender_proved else " (unproved)"))
+    if refused.to:
+        whom = "to" if refused.message_id is None else f"of {refused.message_id} for"
+        words.append(f"{whom} {_some(refused.to[:3], refused.recipients)}")
+    times = f"  {refused.times:,} times" if refused.times > 1 else ""
+    display.line(f"refused  {_time(refused.at)}  {' '.join(words)}{times}")
+    by = refused.proxylet and f"refused by {refused.proxylet}"
+    where = ", ".join(filter(None, (refused.client, refused.path, by)))
+    display.fields(_why(refused.cause, refused.advice) + [("client", where)] * bool(where))
+
+
+def _some(addresses: list[str], count: int) -> str:
+    more = count - len(addresses)
+    return ", ".join(addresses) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _why(cause: str, advice: str) -> list[tuple[str, str]]:
+    return [(name, text) for name, text in (("why", cause), ("what to do", advice)) if text]
+
+
+def _history(recipient: "models.Recipient") -> list[tuple[str, str]]:
+    lines = []
+    for step in recipient.timeline:
+        cause = f": {step.cause}" if step.cause not in ("", recipient.cause) else ""
+        lines.append((_time(step.at), step.text.lower() + cause))
+    for job in recipient.pending:
+        failures = f" ({job.failures} failed so far)" if job.failures else ""
+        lines.append((_time(job.due), f"to come: {job.text.lower()}{failures}"))
+    return lines
 
 
 def _time(at: float) -> str:

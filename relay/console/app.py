@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from aiohttp import web
@@ -10,10 +10,9 @@ from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from proxylets.common.web_headers import PRIVATE
-from relay.console import api, caches, openapi, pages, status
-from relay.console.handset import routes as handset
+from relay.console import login, pages, status
 from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token
-from relay.console.route import PREFIX, ApiError, Failure, Route, as_response
+from relay.console.route import IN_PATH, PREFIX, ApiError, Failure, as_response
 from store.database.interface import StoreError
 
 if TYPE_CHECKING:
@@ -34,23 +33,35 @@ _HEADERS = PRIVATE | {
 
 async def application(relay: "Relay") -> web.Application:
     """`pages.PUBLIC` names the paths that the login page needs."""
-    routes: list[Route] = [*api.ROUTES, *handset.routes(relay)]
     probes = {"/healthz": _healthz, "/readyz": _readyz, "/metrics": _metrics}
-    public = {*probes, PREFIX + api.LOG_IN.path, LOGIN_PAGE, *pages.PUBLIC}
-
-    async def described(_: web.Request) -> web.Response:
-        return web.json_response(await asyncio.to_thread(openapi.document, routes, [api.LOG_IN]))
+    public = {*probes, PREFIX + login.PATH, LOGIN_PAGE, *pages.PUBLIC}
 
     app = web.Application(middlewares=[_guard(relay, public)], client_max_size=_LARGEST_REQUEST)
     app[LOGIN] = await _login(relay)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(web.get(path, partial(probe, relay)) for path, probe in probes.items())
-    app.router.add_get(f"{PREFIX}/openapi.json", described)
-    for route in routes:
-        app.router.add_route(route.method, PREFIX + route.path, partial(route.answer, relay))
+    app.router.add_route("*", PREFIX + "/{rest:.*}", _api(relay))
     pages.mount(app)
-    relay.questions.update(caches.questions(relay) | status.questions(relay))
+    relay.questions.update(status.questions(relay))
     return app
+
+
+def _api(relay: "Relay") -> Handler:
+    """The routes and their models are imported at the first request, so that a start is quick."""
+
+    @cache
+    def router() -> web.UrlDispatcher:
+        from relay.console import api
+
+        return api.router(relay)
+
+    async def answer(request: web.Request) -> web.StreamResponse:
+        loaded = router() if router.cache_info().currsize else await asyncio.to_thread(router)
+        match = await loaded.resolve(request)
+        request[IN_PATH] = dict(match)
+        return await match.handler(request)
+
+    return answer
 
 
 async def _login(relay: "Relay") -> Login:
@@ -58,7 +69,7 @@ async def _login(relay: "Relay") -> Login:
     token, made = await asyncio.to_thread(obtain_token, config.data_dir)
     link = status.admin_url(config) + (f"{LOGIN_PAGE}#token={token}" if made else "/")
     relay.services.events.write("console", {"url": link, "token_in": config.data_dir / TOKEN_FILE})
-    return Login(token)
+    return Login(token, config.data_dir)
 
 
 def _guard(relay: "Relay", public: set[str]) -> Middleware:

@@ -1,32 +1,13 @@
 """The routes for the cache, of which each worker has its own."""
 
 import heapq
-from typing import TYPE_CHECKING, Any
 
 from relay.console import models
+from relay.console.overview import by_label
 from relay.console.route import Call
-from relay.console.status import by_label
-from relay.workers.ipc import Handler
-from store.cache.cache import Cache, part_key
-from store.cache.items import PARENT, Family
+from relay.console.status import MOST_FAMILIES
+from store.cache.cache import Cache
 from store.cache.tiered import TieredCache
-
-if TYPE_CHECKING:
-    from relay.relay import Relay
-
-_MOST_FAMILIES = 100
-
-
-def questions(relay: "Relay") -> dict[str, Handler]:
-    async def state() -> dict[str, Any]:
-        memory = relay.services.cache.memory
-        largest = heapq.nlargest(_MOST_FAMILIES, memory.families.values(), key=_bytes)
-        return {"capacity": memory.capacity, "families": list(map(_described, largest))}
-
-    async def empty() -> list[str]:
-        return relay.services.cache.empty()
-
-    return {"cache_state": state, "cache_empty": empty}
 
 
 async def cache(call: Call) -> models.CacheState:
@@ -47,7 +28,7 @@ async def cache(call: Call) -> models.CacheState:
         bytes=int(total.cache_bytes[()].value),
         family_count=int(total.cache_families[()].value),
         requests=by_label(total.cache_requests, "result"),
-        families=heapq.nlargest(_MOST_FAMILIES, families.values(), key=lambda f: f.bytes),
+        families=heapq.nlargest(MOST_FAMILIES, families.values(), key=lambda f: f.bytes),
     )
 
 
@@ -66,20 +47,3 @@ async def flush_shared(cache: Cache, held: list[list[str]]) -> models.Flushed:
         whole = await cache.shared.flush(known)
         flushed.shared = "failed" if whole is None else "all" if whole else "known"
     return flushed
-
-
-def _bytes(family: Family) -> int:
-    return sum(item.size for item in family.items.values())
-
-
-def _described(family: Family) -> dict[str, Any]:
-    is_part = family.key.startswith(part_key(""))
-    return {
-        "key": family.key,
-        "message_id": None if is_part else family.key.rpartition(".")[0],
-        "copies": len(family.items) - (PARENT in family.items),
-        "bytes": _bytes(family),
-        "hits": sum(item.hits for item in family.items.values()),
-        "audience": family.audience,
-        "expires_at": family.expires_at,
-    }

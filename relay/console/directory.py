@@ -5,7 +5,7 @@ import re
 from mmscodecs.errors import excerpt
 from relay.config.view import shown
 from relay.console import models
-from relay.console.messages import operations
+from relay.console.messages.routes import operations
 from relay.console.route import ApiError, Call
 from store.database.interface import DirectoryError
 from store.messages.search import Search, SubscriberRow

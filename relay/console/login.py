@@ -1,5 +1,10 @@
-"""Who may use the admin port. A session is a signed time, so that any worker can check it."""
+"""Who may use the admin port.
 
+A session is a signed name and time, so that any worker can check it. Logging out leaves an empty
+file of that name in the data folder, which works even while the store is down.
+"""
+
+import asyncio
 import hmac
 import os
 import secrets
@@ -10,17 +15,20 @@ from pathlib import Path
 from aiohttp import web
 
 from relay.agents.sockets import StartError
-from relay.console.models import Done
-from relay.console.route import ApiError, Asked, Call
+from relay.console.route import ApiError, Asked, Call, Model
 
+PATH = "/login"
 TOKEN_FILE = "admin-token"
 SESSION = 12 * 3600
+_ENDED = "admin-logouts"
 _SHORTEST_TOKEN = 16
 
 
 class Login:
-    def __init__(self, token: str) -> None:
-        self._token = token
+    """Checks the admin token, and starts, checks and ends browsers' sessions."""
+
+    def __init__(self, token: str, folder: Path) -> None:
+        self._token, self._ended = token, folder / _ENDED
         # Browsers share cookies among a host's ports, where another relay may listen.
         self.cookie = f"mmsrelay-{self._sign('cookie')[:8]}"
 
@@ -28,8 +36,21 @@ class Login:
         return _same(given.strip(), self._token)
 
     def session(self, now: float) -> str:
-        until = str(int(now) + SESSION)
-        return f"{until}.{self._sign(until)}"
+        name = f"{int(now) + SESSION}-{secrets.token_hex(12)}"
+        return f"{name}.{self._sign(name)}"
+
+    def end_session(self, request: web.Request, now: float) -> None:
+        if name := self._session_of(request, now):
+            self._ended.mkdir(mode=0o700, exist_ok=True)
+            (self._ended / name).touch()
+            for old in self._ended.glob("*-*"):
+                if _until(old.name) < now - SESSION:  # a margin, for a clock that is set back
+                    old.unlink(missing_ok=True)
+
+    def _session_of(self, request: web.Request, now: float) -> str | None:
+        name, _, signature = request.cookies.get(self.cookie, "").partition(".")
+        signed = name.isascii() and _same(signature, self._sign(name))
+        return name if signed and now < _until(name) and not (self._ended / name).exists() else None
 
     def check(self, request: web.Request, now: float) -> None:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
@@ -37,8 +58,7 @@ class Login:
             if not self.is_token(given):
                 raise ApiError(401, "the token is wrong")
             return
-        until, _, signature = request.cookies.get(self.cookie, "").partition(".")
-        if not (until.isdecimal() and _same(signature, self._sign(until)) and now < int(until)):
+        if not self._session_of(request, now):
             raise ApiError(401, "log in first")
         if request.method not in ("GET", "HEAD"):
             check_same_site(request)
@@ -48,6 +68,11 @@ class Login:
 
 
 LOGIN = web.AppKey("login", Login)
+
+
+def _until(session: str) -> int:
+    until = session.partition("-")[0]
+    return int(until) if until.isdecimal() else 0
 
 
 def _same(given: str, right: str) -> bool:
@@ -87,6 +112,10 @@ def obtain_token(folder: Path) -> tuple[str, bool]:
     return token, made
 
 
+class Done(Model):
+    ok: bool = True
+
+
 class Credentials(Asked):
     token: str
 
@@ -104,6 +133,12 @@ async def log_in(call: Call, asked: Credentials) -> Done:
 
 
 async def log_out(call: Call) -> Done:
-    """Drop the browser's cookie."""
-    call.cookies[call.request.app[LOGIN].cookie] = ""
+    """End the session, for every worker and every copy of its cookie."""
+    login = call.request.app[LOGIN]
+    try:
+        await asyncio.to_thread(login.end_session, call.request, call.relay.services.clock.now())
+    except OSError as error:
+        raise ApiError(503, f"the session cannot be ended: {error}") from None
+    call.log("logout")
+    call.cookies[login.cookie] = ""
     return Done()

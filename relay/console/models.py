@@ -13,33 +13,6 @@ class Paged(Asked):
     limit: int = Field(default=50, ge=1, le=500)
 
 
-class Search(Paged):
-    q: str = Field(default="", max_length=400)
-    """A number in any written form, an address, or a Message-ID. Empty for all."""
-    role: Literal["any", "sender", "recipient"] = "any"
-
-
-class OfMessage(Asked):
-    id: str
-
-
-class RecipientSearch(OfMessage, Paged):
-    q: str = Field(default="", max_length=400)
-    """One recipient, in any written form."""
-
-
-class OfPart(OfMessage):
-    part: int = Field(ge=0)
-
-
-class OfCopy(OfMessage):
-    recipient: str
-
-
-class OfCopyPart(OfCopy, OfPart):
-    pass
-
-
 class SubscriberSearch(Paged):
     q: str = Field(default="", max_length=400)
     """A number in any written form, or the start of one in international form."""
@@ -50,10 +23,6 @@ class SubscriberChange(Asked):
     state: Literal["active", "barred"]
     mms: bool | None = None
     """False sends a web link in place of each MMS. Left out, the mark stays."""
-
-
-class Done(Model):
-    ok: bool = True
 
 
 class Overview(Model):
@@ -75,97 +44,6 @@ class Overview(Model):
     links_down: list[str]
     cache_bytes: float
     cache_families: float
-
-
-class MessageSummary(Model):
-    id: str
-    accepted_at: float
-    expires_at: float
-    interface: str
-    origin: str
-    sender: str
-    subject: str
-    size: int
-    recipients: int
-    waiting: int
-    revision: int
-    has_content: bool
-
-
-class MessagePage(Model):
-    messages: list[MessageSummary]
-    next: str | None
-
-
-class PartSummary(Model):
-    number: int
-    name: str
-    content_type: str
-    size: int
-    form: Literal["text", "image", "audio", "video", "file", "protected", "presentation"]
-    inline: bool
-    """Whether a browser can show it. Other parts come as downloads."""
-    text: str | None
-    url: str | None
-    """Null for a protected part, which is not handed out."""
-
-
-class MessageDetail(MessageSummary):
-    delivery_report: bool
-    read_report: bool
-    states: dict[str, int]
-    """How many recipients are in each state."""
-
-
-class Content(Model):
-    size: int
-    parts: list[PartSummary]
-
-
-class Copy(Content):
-    """Rebuilt from the handset with which the recipient last fetched any message."""
-
-    user_agent: str
-    profile: str
-    adapted: bool
-    retrieved: bool
-    """False: this is what that handset would get."""
-    note: str
-
-
-class Step(Model):
-    at: float
-    event: str
-    """`accepted`, `notified`, `notified_again`, `deferred`, a final state, `reported`, `read`..."""
-
-
-class Pending(Model):
-    kind: str
-    link: str
-    due: float
-    failures: int
-
-
-class Recipient(Model):
-    address: str
-    route: str
-    state: str
-    notifications: int
-    link_sent: bool
-    user_agent: str | None
-    """Of the handset with which they last fetched any message."""
-    timeline: list[Step]
-    pending: list[Pending]
-    """What the relay has yet to send."""
-
-
-class RecipientPage(Model):
-    recipients: list[Recipient]
-    next: str | None
-
-
-class Reached(Model):
-    recipients: int
 
 
 class CacheFamily(Model):

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from relay.relay import Relay
 
 PREFIX = "/api"
+IN_PATH = web.RequestKey("in_path", dict[str, str])
 _STATUSES = {Problem.NOT_FOUND: 404, Problem.TOO_LATE: 409, Problem.TEMPORARY: 503}
 
 
@@ -123,11 +124,11 @@ def _with_cookies(response: web.Response, call: Call) -> web.Response:
 
 async def _values(request: web.Request) -> dict[str, Any]:
     if request.method == "GET":
-        return {**request.query, **request.match_info}
+        return {**request.query, **request[IN_PATH]}
     try:
         body = json.loads(await request.read() or b"{}")
     except (ValueError, RecursionError):
         raise ApiError(400, "the body is not JSON") from None
     if not isinstance(body, dict):
         raise ApiError(400, "the body is not a JSON object")
-    return {**body, **request.match_info}
+    return {**body, **request[IN_PATH]}

@@ -1,24 +1,18 @@
-"""The routes for the relay as a whole: its counters, its links and its configuration."""
+"""Where the admin port is, and what each worker tells the one that answers on it."""
 
-import asyncio
-import re
-from collections import defaultdict
-from typing import TYPE_CHECKING
+import heapq
+from typing import TYPE_CHECKING, Any
 
-from proxylets.services.metrics import Family
 from proxylets.settings.units import Address
-from relay.config.file import ConfigError
 from relay.config.model import Config
-from relay.config.view import HIDDEN, shown
-from relay.console import models
-from relay.console.route import ApiError, Call
 from relay.workers.ipc import Handler
+from store.cache.cache import part_key
+from store.cache.items import PARENT, Family
 
 if TYPE_CHECKING:
     from relay.relay import Relay
 
-# A gateway's error may quote what it was sent: a URL, plain or encoded, or a PDU in hex.
-_QUOTED = re.compile(r"(?<=\?)\S+|(?<![\w.-])[\w%-]{20,}(?![\w-]*\.\w)")
+MOST_FAMILIES = 100
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -34,61 +28,34 @@ def questions(relay: "Relay") -> dict[str, Handler]:
     async def conversions_saved() -> int:
         return relay.services.cache.conversions_saved
 
-    return {"link_errors": link_errors, "conversions_saved": conversions_saved}
+    async def state() -> dict[str, Any]:
+        memory = relay.services.cache.memory
+        largest = heapq.nlargest(MOST_FAMILIES, memory.families.values(), key=_bytes)
+        return {"capacity": memory.capacity, "families": list(map(_described, largest))}
+
+    async def empty() -> list[str]:
+        return relay.services.cache.empty()
+
+    return {
+        "link_errors": link_errors,
+        "conversions_saved": conversions_saved,
+        "cache_state": state,
+        "cache_empty": empty,
+    }
 
 
-def by_label(family: Family, label: str, first: str | None = None) -> dict[str, float]:
-    """Summed over the other labels; with `first`, only where the first label has that value."""
-    sums: dict[str, float] = defaultdict(float)
-    for labels, cell in family.items():
-        if first in (None, labels[0]):
-            sums[labels[family.labels.index(label)]] += cell.value
-    return dict(sums)
+def _bytes(family: Family) -> int:
+    return sum(item.size for item in family.items.values())
 
 
-async def overview(call: Call) -> models.Overview:
-    """Counters and gauges of all workers, with the time."""
-    total = await call.relay.meter.total()
-    return models.Overview(
-        time=call.relay.services.clock.now(),
-        requests=by_label(total.requests, "interface"),
-        operations=by_label(total.requests, "operation"),
-        outcomes=by_label(total.requests, "outcome"),
-        cache=by_label(total.cache_requests, "result"),
-        conversions_made=total.adaptations[()].value,
-        conversions_saved=sum(await call.relay.ask_all("conversions_saved")),
-        proxylet_seconds=by_label(total.proxylet_seconds, "proxylet"),
-        queue_depth=by_label(total.queue_depth, "link"),
-        links_down=[name for name, up in by_label(total.link_up, "link").items() if not up],
-        cache_bytes=total.cache_bytes[()].value,
-        cache_families=total.cache_families[()].value,
-    )
-
-
-async def links(call: Call) -> models.Links:
-    """Each link's health, last error and queue."""
-    total, errors = await call.relay.meter.total(), await call.relay.ask_all("link_errors")
-    found = [
-        models.Link(
-            name=name,
-            up=bool(total.link_up[name,].value),
-            last_error=_QUOTED.sub(HIDDEN, next((e[name] for e in errors if e.get(name)), "")),
-            depth=int(total.queue_depth[name,].value),
-            attempts=by_label(total.jobs, "outcome", name),
-        )
-        for name in call.relay.dispatcher.runners
-    ]
-    return models.Links(links=found)
-
-
-async def config(call: Call) -> models.Configuration:
-    """The settings in force, with no secret."""
-    return models.Configuration(settings=shown(call.relay.config))
-
-
-async def reload(call: Call) -> models.Reloaded:
-    """Read the configuration file again. A bad file leaves the running one in force."""
-    try:
-        return models.Reloaded(needs_restart=await asyncio.shield(call.relay.reload()))
-    except ConfigError as error:
-        raise ApiError(422, str(error)) from None
+def _described(family: Family) -> dict[str, Any]:
+    is_part = family.key.startswith(part_key(""))
+    return {
+        "key": family.key,
+        "message_id": None if is_part else family.key.rpartition(".")[0],
+        "copies": len(family.items) - (PARENT in family.items),
+        "bytes": _bytes(family),
+        "hits": sum(item.hits for item in family.items.values()),
+        "audience": family.audience,
+        "expires_at": family.expires_at,
+    }

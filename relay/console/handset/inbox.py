@@ -6,9 +6,9 @@ from typing import Literal
 
 from mmscodecs.message import UNKNOWN_TYPE, Message, Part
 from mmscodecs.mm1 import pdu
-from relay.console import contents
 from relay.console.handset.phone import Phone, PhoneError
-from relay.console.models import PartSummary
+from relay.console.messages import contents
+from relay.console.messages.models import PartSummary
 from relay.console.route import Model
 from store.messages.outbox import TEXT_MARK, Outbox
 

@@ -3,6 +3,7 @@ import { get, post, session } from "./api.js";
 import { fill, h } from "./dom.js";
 import { EVERY, record } from "./history.js";
 import { cache } from "./pages/cache.js";
+import { chains } from "./pages/chains.js";
 import { handset } from "./pages/handset.js";
 import { login } from "./pages/login.js";
 import { message } from "./pages/message.js";
@@ -12,8 +13,8 @@ import { subscribers } from "./pages/subscribers.js";
 import { vasps } from "./pages/vasps.js";
 import { poll, toast } from "./widgets.js";
 
-const TABS = { overview: "Overview", messages: "Messages", cache: "Cache", subscribers: "Subscribers", vasps: "VASPs", handset: "Handset" };
-const PAGES = { overview, messages, message, cache, subscribers, vasps, handset };
+const TABS = { overview: "Overview", messages: "Messages", chains: "Chains", cache: "Cache", subscribers: "Subscribers", vasps: "VASPs", handset: "Handset" };
+const PAGES = { overview, messages, message, chains, cache, subscribers, vasps, handset };
 // Only a hint, which saves a request that would be refused. The session itself is a cookie.
 const HINT = "mmsrelay-logged-in";
 const [main, nav, logOut] = ["main", "nav", "#log-out"].map((name) => document.querySelector(name));

@@ -11,16 +11,20 @@ export const tile = (title, value) => h("div.card", h("p.muted", title), h("p.fi
 export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text);
 export const empty = (title, ...hint) => h("p.empty", h("strong", title), hint);
 export const field = (label, control) => h("label.grow", h("span", label), control);
+export const choice = (label, name, options, chosen) =>
+  h("label", h("span", label), h("select", { name, "aria-label": label },
+    Object.entries(options).map(([value, text]) => h("option", { value, selected: value === chosen }, text))));
 export const checkbox = (label, attributes) => h("label.check", h("input", { type: "checkbox", ...attributes }), label);
 export const notice = (tone, ...content) => h(`div.notice.${tone}`, { role: tone === "bad" && "alert" }, content);
 export const facts = (pairs) =>
   h("dl.facts", Object.entries(pairs).map(([name, value]) => value && h("div", h("dt", name), h("dd", value))));
 
-/** A column is [title, row => cell, optional class]. */
-export function table(columns, rows) {
+/** A column is [title, row => cell, optional class]. `note` may give something to show under a row. */
+export function table(columns, rows, note = () => null) {
   const head = columns.map(([title, , kind]) => h("th", { scope: "col", class: kind }, title));
   const line = (row) => h("tr", columns.map(([title, cell, kind]) => h("td", { class: kind, "data-title": title }, cell(row))));
-  return h("div.scroll", h("table", { class: columns.length > 4 && "wide" }, h("thead", h("tr", head)), h("tbody", rows.map(line))));
+  const noted = (content) => content && h("tr.note", h("td", { colspan: columns.length }, content));
+  return h("div.scroll", h("table", { class: columns.length > 4 && "wide" }, h("thead", h("tr", head)), h("tbody", rows.map((row) => [line(row), noted(note(row))]))));
 }
 
 export function toast(text, tone = "good") {
@@ -100,4 +104,21 @@ export async function poll(signal, milliseconds, work) {
     if (!document.hidden) await work();
     await new Promise((resolve) => setTimeout(resolve, milliseconds));
   }
+}
+
+/** A region that follows what `load` gives. It is left alone while that stays the same, so that focus and selected text stay. */
+export function live(signal, milliseconds, load, draw) {
+  const [fault, content] = [h("div.slot"), h("div.stack", h("p.empty", "Loading…"))];
+  let shown = "";
+  poll(signal, milliseconds, async () => {
+    try {
+      const answer = await load();
+      fill(fault);
+      if (JSON.stringify(answer) !== shown) fill(content, draw(answer));
+      shown = JSON.stringify(answer);
+    } catch (error) {
+      if (!fault.firstChild) fill(fault, notice("bad", h("strong", "This is not current. Trying again…"), error.message));
+    }
+  });
+  return h("div.stack", fault, content);
 }

@@ -7,6 +7,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from aiohttp.test_utils import make_mocked_request
 from jsonschema import Draft202012Validator
 from PIL import Image
 from redis.asyncio import Redis
@@ -14,7 +15,8 @@ from typer.testing import CliRunner
 
 from mmscodecs.message import Part
 from relay.cli import app
-from relay.console.login import SESSION, TOKEN_FILE, obtain_token
+from relay.console.login import SESSION, TOKEN_FILE, Login, obtain_token
+from relay.console.route import ApiError
 from relay.lab.samples import picture_message, profile
 from store.database.interface import StoreError
 from tests.csp_server import csp_server
@@ -123,10 +125,17 @@ async def test_a_session_serves_only_our_own_page_and_lapses(api, relay):
         ({"Cookie": f"{cookie.key}=9{cookie.value}"}, {"json": {}}, 401),
     ]:
         assert (await api.raw("POST", "/api/cache/flush", ours | more, **body)).status == status
+    (other,) = (await api.raw("POST", "/api/login", {}, json={"token": api.token})).cookies.values()
+    theirs = {"Cookie": f"{other.key}={other.value}"}
     out = await api.raw("POST", "/api/logout", ours, json={})
     assert out.cookies[cookie.key]["max-age"] == "0"
-    relay.clock.advance(SESSION)
     assert (await api.raw("GET", "/api/links", ours)).status == 401
+    another_worker = Login(api.token, relay.config.data_dir)
+    with pytest.raises(ApiError):
+        another_worker.check(make_mocked_request("GET", "/", ours), relay.clock.now())
+    another_worker.check(make_mocked_request("GET", "/", theirs), relay.clock.now())
+    relay.clock.advance(SESSION)
+    assert (await api.raw("GET", "/api/links", theirs)).status == 401
 
 
 async def test_the_link_is_printed_once(tmp_path):
@@ -193,6 +202,7 @@ async def test_the_timeline_the_original_and_the_copy(api, relay):
     ]
     assert (sent, fitted) == (PHOTO, got.parts[1].data)
     assert Image.open(io.BytesIO(fitted)).size == (320, 240)
+    assert "320x240" in copy["changes"][0]
     assert relay.log().count(f"content_viewed id={message_id}") == 4
     await api(f"{here}/copy", status=404, recipient=DAVE)
     overview = await api("/overview")

@@ -64,11 +64,11 @@ async def test_a_photo_is_sent_found_and_seen_adapted(tmp_path, browser):
         await console.follow("Messages")
         await page.get_by_label("Number or Message-ID").fill(number.removeprefix("+1"))
         await page.keyboard.press("Enter")
-        await console.sees("Settled", "messages")
+        await console.sees("Hello", "messages")
         await console.follow("Hello")
         await expect(page.locator(".copy").first).to_contain_text("1280×960")
         await expect(page.locator(".copy", has_text=f"For {number}")).to_contain_text("640×480")
-        await expect(page.locator(".timeline")).to_contain_text("Retrieved")
+        await expect(page.locator(".timeline")).to_contain_text("Delivered")
         await console.sees("Adapted", "message")
 
         await console.follow("Handset")

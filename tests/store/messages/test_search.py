@@ -36,12 +36,14 @@ async def fill(database, count):
 @pytest.mark.parametrize(
     ("sql", "values", "index"),
     [
-        (search.BY_ROLE["sender"], ("+17", "z", 50), "messages_by_sender"),
-        (search.BY_ROLE["recipient"], ("+17", "z", 50), "deliveries_by_recipient"),
-        (search.RECIPIENTS, ("m0", "", 50), "deliveries_by_message"),
-        (search.NEWEST, ("z", 50), "messages"),
+        (search.BY_ROLE["sender"]["failed"], ("+17", "", "z", 50), "messages_by_sender"),
+        (search.BY_ROLE["recipient"]["any"], ("+17", "", "z", 50), "deliveries_by_recipient"),
+        (search.RECIPIENTS["any"], ("m0", "", 50), "deliveries_by_message"),
+        (search.NEWEST["any"], ("", "z", 50), "messages"),
+        (search.NEWEST["failed"], ("", "z", 50), "messages_undelivered"),
+        (search.NEWEST["cancelled"], ("", "z", 50), "messages_undelivered"),
     ],
-    ids=["sender", "recipient", "recipients", "newest"],
+    ids=["sender", "recipient", "recipients", "newest", "failed", "cancelled"],
 )
 async def test_a_search_reads_a_range_of_an_index(store, database, sql, values, index):
     await fill(database, 10_000)
@@ -68,14 +70,37 @@ async def test_searches_find_only_the_address_asked_for(store, database, clock):
         clock.advance(1)
         ids.append((await submit(store, clock, to)).message_id)
     found = search.Search(database)
-    assert await found.ids_of(BOB, "recipient", "", 9) == [ids[2], ids[0]]
-    assert await found.ids_of(ALICE, "sender", ids[2], 1) == [ids[1]]
-    assert await found.ids_of(BOB, "sender", "", 9) == []
+    always, earlier = search.Span(), search.Span(before=ids[2])
+    assert await found.involving(BOB, "recipient", always, "any", 9) == ([ids[2], ids[0]], None)
+    assert await found.involving(ALICE, "sender", earlier, "any", 1) == ([ids[1]], ids[1])
+    assert await found.involving(BOB, "sender", always, "any", 9) == ([], None)
     assert [row.id for row in await found.messages(ids)] == ids[::-1]
     assert [row.address for row in await found.recipients(ids[0], "", 9)] == [BOB]
     await store.subscribers.set_state([BOB, CAROL], "barred")
     assert await found.subscribers("+", BOB, 9) == [(CAROL, "barred", True, None)]
     assert await found.quotas_used(clock.now()) == {}
+
+
+async def test_a_search_by_outcome_reads_only_so_far_and_misses_nothing(
+    store, database, clock, monkeypatch
+):
+    monkeypatch.setattr(search, "MOST_READ", 3)
+    monkeypatch.setattr(search, "_MOST_OF_AN_ADDRESS", 3)
+    start, ids = clock.now(), []
+    for _ in range(8):
+        clock.advance(1)
+        ids.append((await submit(store, clock)).message_id)
+    for message_id in ids[1:4] + ids[5:]:
+        await store.revisions.withdraw(message_id, 1)
+    found = search.Search(database)
+    for find in (found.newest, partial(found.involving, BOB, "any")):
+        pages = [await find(search.Span(), "waiting", 9)]
+        while pages[-1].next:
+            pages.append(await find(search.Span(before=pages[-1].next), "waiting", 9))
+        assert [page.ids for page in pages] == [[], [ids[4]], [ids[0]]]
+        assert len((await find(search.Span(), "cancelled", 2)).ids) == 2
+    assert await found.tally(start) == (start + 6, False, 3, 0, 0, 0, 3)
+    assert await found.tally(start + 7) == (start + 7, True, 2, 0, 0, 0, 2)
 
 
 async def test_resend_reaches_a_deferred_handset_and_a_phone_with_no_mms(store, database, clock):

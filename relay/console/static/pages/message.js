@@ -1,31 +1,33 @@
 // One message: what became of it for each recipient, and what they got.
 import { get, post } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, dotted, percent, plural, size, time, words } from "../format.js";
+import { dotted, percent, plural, size, time } from "../format.js";
 import { go, paged } from "../navigation.js";
+import { TONES, party, tallies, why } from "../outcomes.js";
 import { parts } from "../parts.js";
-import { action, badge, card, confirmed, empty, facts, field, form, heading, loaded, toast } from "../widgets.js";
+import { action, badge, card, choice, confirmed, empty, facts, field, form, heading, loaded, toast } from "../widgets.js";
 
-const TONES = {
-  good: ["retrieved", "forwarded", "read", "reported"],
-  warn: ["pending", "notified", "notified_again", "deferred", "handed_over"],
-  bad: ["expired", "rejected", "unreachable", "unrecognised"],
+const STEPS = {
+  good: ["retrieved", "forwarded", "read"],
+  bad: ["expired", "rejected", "unreachable", "unrecognised", "fetch_refused", "request_refused", "sending_failed"],
 };
-const tone = (state) => Object.keys(TONES).find((name) => TONES[name].includes(state)) ?? "plain";
+const tone = (event) => Object.keys(STEPS).find((name) => STEPS[name].includes(event)) ?? "info";
+const OUTCOMES = { any: "Any", delivered: "Delivered", waiting: "Waiting", failed: "Failed", cancelled: "Cancelled" };
 const RECIPIENTS_A_PAGE = 10;
 // Each copy is rebuilt for showing, so only a few are, unasked.
 const COPIES_UNASKED = 3;
 
 function recipient(row, compare) {
-  const step = ({ at, event }) => h(`li.${["good", "bad"].includes(tone(event)) ? tone(event) : "info"}`, words(event), h("time", time(at)));
-  const job = ({ kind, link, due, failures }) =>
-    h("p.muted", dotted(`Next: ${words(kind).toLowerCase()} by ${link}, ${time(due)}`, failures && plural(failures, "failure")));
-  return h("div.recipient.stack",
-    h("div.row", h("h3", row.address), badge(words(row.state), tone(row.state)),
-      h("p.muted.grow", dotted(row.route, row.user_agent, row.link_sent && "sent a web link")),
+  const step = ({ at, event, text, cause }) =>
+    h(`li.${tone(event)}`, text, h("time", time(at)), cause !== row.cause && cause && h("p.small", cause));
+  const job = ({ text, due, failures }) =>
+    h("li.plain.to-come", `Next: ${text[0].toLowerCase()}${text.slice(1)}`, h("time", time(due)), failures > 0 && h("p.small", `${plural(failures, "try has", "tries have")} failed`));
+  return h("div.entry.stack",
+    h("div.row", h("h3", party(row.address)), badge(row.status, TONES[row.outcome]),
+      h("p.muted.grow", dotted(row.route !== "handset" && row.route, row.user_agent, row.link_sent && "sent a web link")),
       compare && action("Show copy", compare, { "aria-label": `Show copy for ${row.address}` })),
-    h("ol.timeline", row.timeline.map(step)),
-    row.pending.map(job));
+    row.cause && h(`div.notice.${TONES[row.outcome]}`, why(row)),
+    h("ol.timeline", row.timeline.map(step), row.pending.map(job)));
 }
 
 function comparison(path) {
@@ -46,6 +48,7 @@ function comparison(path) {
         h("div.row", h("p.muted", dotted(size(copy.size), ratio)), copy.adapted ? badge("Adapted", "violet") : badge("Unchanged"),
           !copy.retrieved && badge("Not fetched yet", "warn")),
         parts(copy.parts),
+        copy.changes.length > 0 && h("ul.changes", copy.changes.map((change) => h("li", change))),
         h("p.muted", copy.user_agent || copy.profile),
       ];
     })));
@@ -71,31 +74,30 @@ function actions(path, detail, refresh) {
   ];
 }
 
-export function message({ id, q }) {
+export function message({ id, q, outcome }) {
   const path = `messages/${encodeURIComponent(id)}`;
   const page = loaded(async () => {
     const detail = await get(path);
     const copies = detail.has_content && comparison(path);
-    const recipients = paged(`${path}/recipients`, { q, limit: RECIPIENTS_A_PAGE }, ({ recipients: rows }) => {
+    const recipients = paged(`${path}/recipients`, { q, outcome, limit: RECIPIENTS_A_PAGE }, ({ recipients: rows }) => {
       const hasCopy = (row) => copies && row.route === "handset" && row.user_agent !== null;
       for (const row of rows.filter((each) => hasCopy(each) && each.state === "retrieved").slice(0, COPIES_UNASKED)) copies.add(row.address);
       const compare = (row) => hasCopy(row) && (() => copies.add(row.address).scrollIntoView({ block: "nearest" }));
       return rows.length ? rows.map((row) => recipient(row, compare(row))) : empty("No recipient matches");
     });
-    const states = Object.entries(detail.states).map(([state, times]) => badge(`${count(times)} ${words(state).toLowerCase()}`, tone(state)));
     return [
       heading(h("bdi", detail.subject || "(no subject)"), h("code", detail.id), actions(path, detail, page.refresh)),
       card(null, facts({
-        From: detail.sender, By: detail.interface.toUpperCase(), Accepted: time(detail.accepted_at), Expires: time(detail.expires_at),
+        From: party(detail.sender), By: detail.interface.toUpperCase(), Accepted: time(detail.accepted_at), Expires: time(detail.expires_at),
         Size: size(detail.size), Revision: String(detail.revision),
         "Reports asked": dotted(detail.delivery_report && "delivery", detail.read_report && "read") || "None",
-        Recipients: h("div.row", states),
+        Recipients: h("div.row", tallies(detail.counts)),
       })),
-      card("Content", copies ? copies.element : empty("The content is gone", "It goes at expiry, or soon after the last recipient has it.")),
       card("Recipients",
-        (q || detail.recipients > RECIPIENTS_A_PAGE) && form("row", "Find", (values) => go("message", { id, ...values }),
-          field("Recipient", h("input", { name: "q", type: "search", value: q }))),
+        (q || outcome || detail.recipients > RECIPIENTS_A_PAGE) && form("row", "Find", (values) => go("message", { id, ...values }),
+          field("Recipient", h("input", { name: "q", type: "search", value: q })), choice("Outcome", "outcome", OUTCOMES, outcome)),
         recipients),
+      card("Content", copies ? copies.element : empty("The content is gone", "It goes at expiry, or soon after the last recipient has it.")),
     ];
   });
   return page;

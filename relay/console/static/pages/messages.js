@@ -1,31 +1,57 @@
+// Finding messages, and the requests that were refused.
 import { h } from "../dom.js";
-import { count, size, time } from "../format.js";
+import { size, time } from "../format.js";
 import { address, go, messageLink, paged } from "../navigation.js";
-import { badge, card, empty, field, form, heading, table } from "../widgets.js";
+import { TONES, parties, party, refusal, tallies, why } from "../outcomes.js";
+import { badge, card, choice, empty, field, form, heading, table } from "../widgets.js";
 
 const ROLES = { any: "Sender or recipient", sender: "Sender", recipient: "Recipient" };
+const OUTCOMES = { any: "Any", delivered: "Delivered", waiting: "Waiting", failed: "Failed", refused: "Refused", cancelled: "Cancelled" };
+const REFUSALS_ABOVE_ALL_MESSAGES = 2;
 
-const COLUMNS = [
-  ["Subject", (row) => messageLink(row.id, h("bdi", row.subject || "(no subject)")), "wrap"],
-  ["Status", (row) => (row.waiting ? badge(`${count(row.waiting)} waiting`, "warn") : badge("Settled"))],
-  ["From", (row) => row.sender],
-  ["Accepted", (row) => time(row.accepted_at)],
-  ["By", (row) => row.interface.toUpperCase()],
-  ["Message-ID", (row) => h("code", row.id)],
-  ["Recipients", (row) => count(row.recipients), "number"],
-  ["Size", (row) => size(row.size), "number"],
-];
+/** The start of a day in the browser's time zone, in which times are shown too. */
+function midnight(day, daysLater) {
+  const moment = new Date(`${day}T00:00`);
+  return day && moment.setDate(moment.getDate() + daysLater) / 1000;
+}
 
-export function messages({ q, role }) {
-  const roles = Object.entries(ROLES).map(([value, name]) => h("option", { value, selected: value === role }, name));
-  const nothing = q
-    ? empty("No message matches", "Give a whole number, address or Message-ID.")
-    : empty("No messages yet", h("a", { href: address("handset") }, "Send one from the virtual handset"));
+function list(rows, q) {
+  // Where a recipient is searched for, the status is theirs and not a count.
+  const isCount = (row) => /^\d/.test(row.status);
+  const open = (row) => (q && row.recipients > 1 && !isCount(row) ? { q: row.to[0] } : {});
+  return table([
+    ["Subject", (row) => messageLink(row.id, h("bdi", row.subject || "(no subject)"), open(row)), "wrap"],
+    ["Outcome", (row) => h("div.row", isCount(row) ? tallies(row.counts) : badge(row.status, TONES[row.outcome]))],
+    ["From", (row) => party(row.sender)],
+    ["To", (row) => parties(row.to.slice(0, row.recipients > 2 ? 1 : 2), row.recipients), "wrap"],
+    ["Accepted", (row) => time(row.accepted_at)],
+    ["By", (row) => row.interface],
+    ["Size", (row) => size(row.size), "number"],
+  ], rows, (row) => row.cause && why(q ? row : { cause: row.cause }));
+}
+
+export function messages(values) {
+  const { q, role, outcome = "any", from, to } = values;
+  const filtered = Boolean(q || from || to || outcome !== "any");
+  function draw(page) {
+    const refusals = filtered ? page.refusals : page.refusals.slice(0, REFUSALS_ABOVE_ALL_MESSAGES);
+    const more = outcome !== "refused" && (page.refusals_next || refusals.length < page.refusals.length);
+    const refused = refusals.length > 0 && card("Refused requests", refusals.map(refusal),
+      more && h("p", h("a", { href: address("messages", { ...values, outcome: "refused" }) }, "All refused requests")));
+    const accepted = page.messages.length > 0 && card(refused && "Accepted messages", list(page.messages, q));
+    if (refused || accepted) return [refused, accepted];
+    if (page.next) return card(null, empty("None so far", "Many messages have been searched. Next searches older ones."));
+    return card(null, filtered
+      ? empty("Nothing matches", q && "Give a whole number, address or Message-ID. If a customer's attempt is not here, it did not reach the relay, or came with no number: look under the outcome Refused.")
+      : empty("No messages yet", h("a", { href: address("handset") }, "Send one from the virtual handset")));
+  }
   return [
-    heading("Messages", "The newest first."),
-    form("row", "Search", (values) => go("messages", values),
+    heading("Messages", "The newest first. Search for a customer's number to see why something failed."),
+    form("row.filters", "Search", (chosen) => go("messages", chosen),
       field("Number or Message-ID", h("input", { name: "q", type: "search", value: q, "data-focus": true })),
-      h("label", h("span", "As"), h("select", { name: "role" }, roles))),
-    card(null, paged("messages", { q, role }, (page) => (page.messages.length ? table(COLUMNS, page.messages) : nothing))),
+      choice("As", "role", ROLES, role), choice("Outcome", "outcome", OUTCOMES, outcome),
+      h("label", h("span", "From day"), h("input", { name: "from", type: "date", value: from })),
+      h("label", h("span", "To day"), h("input", { name: "to", type: "date", value: to }))),
+    paged("messages", { q, role, outcome, since: midnight(from, 0), until: midnight(to, 1) }, draw),
   ];
 }

@@ -1,10 +1,11 @@
 import { get, post } from "../api.js";
 import { bar, lineChart } from "../charts.js";
 import { fill, h } from "../dom.js";
-import { brief, count, dotted, duration, percent, plural } from "../format.js";
+import { brief, count, dotted, duration, percent, plural, time, words } from "../format.js";
 import { EVERY, level, rate, record, share, span, sum } from "../history.js";
 import { address } from "../navigation.js";
-import { action, badge, card, empty, heading, notice, poll, table } from "../widgets.js";
+import { TONES, why } from "../outcomes.js";
+import { action, badge, card, empty, heading, live, notice, table } from "../widgets.js";
 
 function charts(now) {
   const traffic = rate((sample) => sum(sample.requests));
@@ -44,41 +45,51 @@ function proxylets(now) {
 
 const links = (rows) => table([
   ["Link", (link) => h("code", link.name)],
-  ["Health", (link) => [link.up ? badge("Up", "good") : badge("Backing off", "bad"), link.last_error && h("p.muted", link.last_error)], "wrap"],
-  ["Attempts", (link) => dotted(...Object.entries(link.attempts).map(([outcome, times]) => `${count(times)} ${outcome}`)) || "None"],
+  ["Health", (link) => [link.up ? badge("Up", "good") : badge("Down", "bad"), link.last_error && h("p.muted", link.last_error)], "wrap"],
+  ["Attempts", (link) => dotted(...Object.entries(link.attempts).map(([outcome, times]) => `${count(times)} ${words(outcome).toLowerCase()}`)) || "None"],
   ["Due", (link) => count(link.depth), "number"],
 ], rows);
 
 async function reload() {
   try {
-    const { needs_restart: waiting } = await post("reload");
-    if (!waiting.length) return notice("good", "The configuration is reloaded.");
-    return notice("warn", `The configuration is reloaded. These keys wait for a restart: ${waiting.join(", ")}.`);
+    const { needs_restart: waiting, warnings = [] } = await post("reload");
+    const notes = [...warnings, waiting.length > 0 && `These keys wait for a restart: ${waiting.join(", ")}.`].filter(Boolean);
+    return notice(notes.length ? "warn" : "good", h("p", "The configuration is reloaded."), notes.map((note) => h("p", note)));
   } catch (error) {
     return notice("bad", error.status && h("strong", "Not reloaded. The running configuration stays in force."), h("pre", error.message));
   }
 }
 
+function lastDay(summary) {
+  const tile = (outcome, note) =>
+    h(`a.card.tile.${summary[outcome] ? TONES[outcome] : "plain"}`, { href: address("messages", { outcome }) },
+      h("span", words(outcome)), h("span.figure", count(summary[outcome])), h("span.muted.small", note));
+  const concern = ({ level: gravity, title, see, ...more }) =>
+    h("div.entry.stack",
+      h("div.row", gravity === "fault" ? badge("Fault", "bad") : badge("Look", "warn"), h("h3.grow", title),
+        see && h("a", { href: see === "chains" ? address(see) : address("messages", { outcome: see }) }, see === "chains" ? "See the chains" : `See the ${see}`)),
+      why(more));
+  return [
+    h("h2", summary.whole_day ? "The last 24 hours" : `Since ${time(summary.since)}: the newest ${plural(summary.messages, "message")}`),
+    h("div.tiles", tile("delivered", "recipients"), tile("waiting", "recipients"), tile("failed", "recipients"), tile("refused", "requests")),
+    summary.attention.length ? card("Needs attention", summary.attention.map(concern)) : notice("good", "Nothing needs attention."),
+  ];
+}
+
 export function overview(_, signal) {
-  const [outcome, fault] = [h("div.slot"), h("div.slot")];
-  const live = h("div.stack", h("p.empty", "Loading…"));
-  let shown = "";
-  const [drawn, tables] = [h("div.charts"), h("div.columns")];
-  poll(signal, EVERY * 1000, async () => {
-    try {
-      const [now, health] = await Promise.all([get("overview"), get("links")]);
-      record(now);
-      fill(fault);
-      if (!shown) fill(live, drawn, tables);
-      fill(drawn, charts(now));
-      // Left alone while nothing changes, so that focus and selected text stay.
-      const state = JSON.stringify([now.proxylet_seconds, health]);
-      if (state !== shown) fill(tables, card("Time in each proxylet", proxylets(now)), card("Links", links(health.links)));
-      shown = state;
-    } catch (error) {
-      if (!fault.firstChild) fill(fault, notice("bad", h("strong", "These figures are not current. Trying again…"), error.message));
-    }
-  });
+  const outcome = h("div.slot");
   const button = action("Reload configuration", async () => fill(outcome, await reload()));
-  return [heading("Overview", "Live, since the console was opened.", button), outcome, fault, live];
+  const drawn = h("div.charts");
+  async function load() {
+    const [summary, now, health] = await Promise.all([get("summary"), get("overview"), get("links")]);
+    record(now);
+    fill(drawn, charts(now));
+    if (summary.whole_day) delete summary.since;
+    return { summary, health, now: { requests: now.requests, proxylet_seconds: now.proxylet_seconds } };
+  }
+  return [heading("Overview", null, button), outcome, live(signal, EVERY * 1000, load, ({ summary, now, health }) => [
+    lastDay(summary),
+    h("div.columns", card("Links", links(health.links)), card("Time in each proxylet", proxylets(now))),
+    h("h2", "Live, since the console was opened"), drawn,
+  ])];
 }

@@ -1,20 +1,23 @@
 """The routes for messages and their recipients."""
 
-from relay.console import models
-from relay.console.operations import MessageOperations
+from relay.console.messages import models
+from relay.console.messages.operations import MessageOperations
 from relay.console.route import Call
 
 
 def operations(call: Call) -> MessageOperations:
-    services = call.relay.services
-    return MessageOperations(
-        services.store, call.relay.config.numbering.rules, services.clock.now()
-    )
+    services, numbering = call.relay.services, call.relay.config.numbering.rules
+    return MessageOperations(services.store, numbering, services.clock.now())
 
 
 async def search(call: Call, asked: models.Search) -> models.MessagePage:
-    """Find messages, newest first."""
+    """Find messages, and the refusals that match too, newest first."""
     return await operations(call).search(asked)
+
+
+async def refusals(call: Call, asked: models.RefusalSearch) -> models.RefusalPage:
+    """Find the requests that were refused in the last week, newest first."""
+    return await operations(call).refusals(asked)
 
 
 async def show(call: Call, asked: models.OfMessage) -> models.MessageDetail:

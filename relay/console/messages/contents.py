@@ -8,10 +8,11 @@ from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs import text
 from mmscodecs.errors import excerpt
 from mmscodecs.message import Message
+from mmscodecs.mm1.replies import retrieval_size
 from proxylets.engine.exchange import ORIGINAL, Response
 from proxylets.web_view import files, slides
-from relay.console import models
-from relay.console.messages import operations
+from relay.console.messages import models
+from relay.console.messages.routes import operations
 from relay.console.route import PREFIX, ApiError, Call
 from store.messages.deliveries import Delivery
 
@@ -25,7 +26,7 @@ async def original(call: Call, asked: models.OfMessage) -> models.Content:
     message = await _load(call, asked.id)
     call.log("content_viewed", id=asked.id)
     parts = listing(message, f"{PREFIX}/messages/{asked.id}/parts/")
-    return models.Content(size=message.size, parts=parts)
+    return models.Content(size=retrieval_size(message), parts=parts)
 
 
 async def original_part(call: Call, asked: models.OfPart) -> Response:
@@ -37,15 +38,16 @@ async def original_part(call: Call, asked: models.OfPart) -> Response:
 
 async def copy(call: Call, asked: models.OfCopy) -> models.Copy:
     """What a recipient's handset got, rebuilt for the handset that they used last."""
-    delivery, message, adapted = await _rebuild(call, asked)
+    delivery, message, changes = await _rebuild(call, asked)
     call.log("content_viewed", id=asked.id, to=delivery.recipient)
     query = "?" + urlencode({"recipient": delivery.recipient})
     return models.Copy(
-        size=message.size,
+        size=retrieval_size(message),
         parts=listing(message, f"{PREFIX}/messages/{asked.id}/copy/", query),
         user_agent=delivery.last_user_agent or "",
         profile=delivery.last_profile or "",
-        adapted=adapted,
+        adapted=bool(changes),
+        changes=changes,
         retrieved=bool(delivery.retrieved),
         note=_REBUILT,
     )
@@ -99,7 +101,8 @@ async def _load(call: Call, message_id: str) -> Message:
     raise ApiError(410, "the content has been deleted; only the record is kept")
 
 
-async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message, bool]:
+async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message, list[str]]:
+    """The copy, and what was changed in it."""
     services, message = call.relay.services, await _load(call, asked.id)
     address = operations(call).address(asked.recipient)
     delivery = await services.store.deliveries.find_for(asked.id, address)
@@ -107,7 +110,7 @@ async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message,
         raise ApiError(404, f"the message is for no handset {excerpt(address)}")
     contexts = call.relay.config.contexts.values()
     if not any(entry.name == "content_adaptor" for each in contexts for entry in each.response):
-        return delivery, message, False
+        return delivery, message, []
     if delivery.last_user_agent is None:
         raise ApiError(404, f"{address} has fetched no message yet, so its handset is unknown")
     adapter, described = (
@@ -122,4 +125,8 @@ async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message,
             adapted = await adapter.apply(message, survey, plan, parts)
     except TimeoutError:
         raise ApiError(503, "the message is still being converted") from None
-    return delivery, adapted.message, plan.key != ORIGINAL
+    steps = zip(message.parts, plan.steps, strict=False)
+    changes = [f"{part.label}: {step}, because {step.reason}." for part, step in steps if step]
+    if not changes and plan.key != ORIGINAL:
+        changes = ["To and Cc are left out, because they crowd out the content."]
+    return delivery, adapted.message, changes
