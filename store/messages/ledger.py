@@ -190,8 +190,11 @@ class Ledger:
                 self.enqueue(entry, READ_REPORT, self._due(entry, at))
 
     def explain(self, entry: Entry, at: float, cause: str) -> None:
-        """Keep the cause of a failure for the operator. Only the latest is kept."""
-        if cause:
+        """Keep the cause of a failure for the operator. Only the latest is kept.
+
+        Once a delivery has failed its cause stands, whatever then happens to its report.
+        """
+        if cause and entry.state not in terms.FAILED:
             entry.cause, entry.cause_at = cause[:_LONGEST_CAUSE], at
 
     def settle(self, entry: Entry, at: float, state: str, cause: str = "") -> bool:

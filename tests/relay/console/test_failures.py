@@ -9,6 +9,7 @@ import pytest
 from playwright.async_api import expect
 
 from mmscodecs.message import Part
+from mmscodecs.operations import When
 from relay.lab.network import free_address, number, recipients
 from tests import browser as chromium
 from tests.operators import OURS, XENA, mm4, peered
@@ -75,7 +76,7 @@ async def troubled(folder):
         file["push"]["url"] = f"http://{free_address()}/cgi-bin/sendsms?password=push-secret"
         relay.config_path.write_text(json.dumps(file))
         await relay.relay.reload()
-        await send(relay, [never], subject="Lunch?", expiry=(60, True))
+        await send(relay, [never], subject="Lunch?", expiry=When(60, True))
         await has_a_cause(relay, never)
         await relay.later(120)
         await send(relay, [late], subject="Invoice")
@@ -196,7 +197,8 @@ async def test_refusals_on_every_interface_are_kept_with_no_secret(tmp_path):
 
 async def test_chains_show_their_options_and_counts_with_no_secret(tmp_path):
     check = {"credit_check": {"url": "http://user:hush@127.0.0.1:9/credit"}}
-    request = ["mm1_codec", "access_control", {"rate_limit": {"per_minute": 1}}, "cache_req"]
+    request = ["mm1_codec", "mm7_codec", "access_control", "vas_filter"]
+    request += [{"rate_limit": {"per_minute": 1}}, "cache_req"]
     contexts = {
         "main": {"request": [*request, "mmserver"]},
         "prepaid": {"paths": ["/prepaid"], "request": [*request, check, "mmserver"]},
@@ -208,7 +210,7 @@ async def test_chains_show_their_options_and_counts_with_no_secret(tmp_path):
         answer = await Api(relay)("/chains")
         assert "hush" not in json.dumps(answer)
         main, prepaid, _ = answer["contexts"]
-        _, gate, limit, cache, server = main["request"]
+        _, _, gate, _, limit, cache, server = main["request"]
         assert (gate["passed"], limit["refused"], limit["options"]) == (6, 1, {"per_minute": 1})
         assert (cache["passed"], cache["finished"], server["answered"]) == (4, 1, 4)
         assert main["response"][0]["passed"] == 5
