@@ -98,7 +98,8 @@ class Pap(Gateway):
         deadline = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(self._clock.now() + validity))
         attributes = {"push-id": push_id, "deliver-before-timestamp": deadline}
         message = etree.SubElement(pap, "push-message", attributes)
-        address = f"WAPPUSH={number}/TYPE=PLMN@{self._host}"
+        # Kannel refuses a number with no plus sign, so a private plan's digits get one too.
+        address = f"WAPPUSH=+{number.removeprefix('+')}/TYPE=PLMN@{self._host}"
         etree.SubElement(message, "address", {"address-value": address})
         etree.SubElement(message, "quality-of-service", _OVER_SMS)
         control = b'<?xml version="1.0"?>\n' + etree.tostring(pap, doctype=_DOCTYPE)
