@@ -8,7 +8,7 @@ import pytest
 from yarl import URL
 
 from mmscodecs.message import Part
-from relay.console.operations import MessageOperations
+from relay.console.messages.operations import MessageOperations
 from tests.proxylets.posting import notified, pushes
 from tests.running import ALICE, BOB, until
 
