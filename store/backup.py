@@ -10,9 +10,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 from store.database.interface import StoreError
+from store.database.postgres_url import PostgresUrl
 
 _NO_HARD_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
 _SIDE_FILES = ("-wal", "-shm", "-journal")
@@ -39,33 +39,17 @@ def back_up_sqlite(source: Path, target: Path) -> None:
 
 
 def back_up_postgres(url: str, target: Path) -> None:
-    url, password = _split_password(url)
-    dump = ["pg_dump", "--format=custom", f"--dbname={url}"]
+    parsed = PostgresUrl.parse(url)
+    dump = ["pg_dump", "--format=custom", f"--dbname={parsed.without_secrets()}"]
     if not (shutil.which("pg_dump") and shutil.which("pg_restore")):
         command = shlex.join([*dump, f"--file={target}"])
         raise StoreError(f"pg_dump and pg_restore are not on PATH; where they are, run: {command}")
     environment = {"PGCONNECT_TIMEOUT": "10", **os.environ}
-    if password:
+    if password := parsed.parameters.get("password"):
         environment["PGPASSWORD"] = password
     with _appearing_whole(target) as draft:
         _run([*dump, "--no-password", f"--file={draft}"], environment)
         _run(["pg_restore", f"--file={os.devnull}", str(draft)], environment)
-
-
-def _split_password(url: str) -> tuple[str, str]:
-    """Any user of the machine can read a command line."""
-    parts = urlsplit(url)
-    login, at, hosts = parts.netloc.rpartition("@")
-    user, _, password = login.partition(":")
-    kept = []
-    for pair in filter(None, parts.query.split("&")):
-        name, _, value = pair.partition("=")
-        if unquote(name) == "password":
-            password = password or value.replace("+", " ")
-        elif unquote(name) != "sslpassword":
-            kept.append(pair)
-    query = "?" + "&".join(kept) if kept else ""
-    return f"{parts.scheme}://{user}{at}{hosts}{parts.path}{query}", unquote(password)
 
 
 def _run(command: list[str], environment: dict[str, str]) -> None:

@@ -83,10 +83,9 @@ class Inbound:
         exchange.notes["awaited"] = 0
         if answer.outcome and mail.kind == fields.FORWARD:
             # A refusal that nobody asked for, or that follows an Ok, is as good as a report.
-            for recipient in covered or [
-                await self._peering.only_recipient(route, mail.message_id)
-            ]:
-                if token := await self._peering.token_of(route, mail.message_id, recipient or ""):
+            only = await self._peering.only_recipient(route, mail.message_id)
+            for recipient in covered or [only or ""]:
+                if token := await self._peering.token_of(route, mail.message_id, recipient):
                     now, outcome = self._services.clock.now(), (answer.outcome, answer.cause)
                     event = Event(token, now, Ledger.conclude, outcome)
                     await self._peering.heard(mail.message_id, event, ())

@@ -2,13 +2,15 @@
 
 from pydantic import SecretStr, field_validator
 
-from proxylets.settings.units import Section
+from proxylets.settings.units import Duration, Section
 from store.database.postgres_url import place_of
 
 
 class StoreSettings(Section):
     url: SecretStr | None = None
     """A PostgreSQL database. With none, the store is SQLite, in `data_dir`."""
+    wait: Duration = 60
+    """How long a relay that is starting waits for PostgreSQL, not ready, before it gives up."""
 
     @field_validator("url")
     @classmethod

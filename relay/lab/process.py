@@ -17,6 +17,11 @@ _HEALTH = b"GET /healthz HTTP/1.0\r\n\r\n"
 Process = asyncio.subprocess.Process
 
 
+def module_command(module: str, *arguments: str) -> list[str]:
+    """`python -m`, but importing nothing from the current folder, which may hold a relay.py."""
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
 def relay_process(
     folder: Path, settings: Mapping[str, Any], checkout: Path | None = None
 ) -> AbstractAsyncContextManager[Process]:
@@ -24,7 +29,7 @@ def relay_process(
     folder.mkdir(exist_ok=True)
     config = folder / "relay.yaml"
     config.write_text(json.dumps(settings))
-    command = [sys.executable, "-P", "-m", "relay", "serve", "--config", str(config)]
+    command = module_command("relay", "serve", "--config", str(config))
     if checkout:
         command = ["env", f"PYTHONPATH={checkout}:{checkout / 'codecs'}", *command]
     return server_process(command, settings["admin"]["listen"], folder / "relay.log", _HEALTH)

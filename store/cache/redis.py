@@ -108,7 +108,6 @@ class RedisCache(SharedCache):
             if self._client is None:
                 info: dict[str, Any] = {}
                 async with Redis.from_url(self._url, **options) as first:
-                    await first.ping()
                     with suppress(ResponseError):  # an ACL may forbid it
                         info = await first.info()
                 self._warn_of_memory(info)

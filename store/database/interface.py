@@ -29,6 +29,14 @@ class StoreError(Exception):
     """The store cannot be used just now, or a row in it is damaged."""
 
 
+class Away(StoreError):
+    """The server cannot be reached or is not ready, which may pass."""
+
+
+class Forbidden(StoreError):
+    """The relay's role lacks a right."""
+
+
 class Damaged(StoreError):
     """Stored bytes are not what was written. The rest of the store still works."""
 
@@ -56,6 +64,9 @@ class Transaction(ABC):
     @abstractmethod
     async def lock(self, sql: str, *values: object) -> None:
         """Keep other writers from the rows that the query selects, taken in its order."""
+
+    async def ensure_table(self, name: str, columns: str) -> None:
+        await self.run(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
 
     @abstractmethod
     async def take_turns(self, name: str) -> None:

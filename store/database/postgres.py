@@ -41,6 +41,11 @@ class _Transaction(Transaction):
     async def lock(self, sql: str, *values: object) -> None:
         await self.run(f"SELECT count(*) FROM ({sql} FOR UPDATE) locked", *values)
 
+    async def ensure_table(self, name: str, columns: str) -> None:
+        # Even with IF NOT EXISTS, the statement needs the right to create.
+        if not (await self.run("SELECT to_regclass($1) IS NOT NULL", name))[0][0]:
+            await super().ensure_table(name, columns)
+
     async def take_turns(self, name: str) -> None:
         await self.run("SELECT pg_advisory_xact_lock($1)", zlib.crc32(name.encode()))
 

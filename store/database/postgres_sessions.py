@@ -9,18 +9,13 @@ import math
 import os
 import time
 from collections.abc import Awaitable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import asyncpg
-from asyncpg.connect_utils import SessionAttribute
 
-from store.database.interface import Conflict, Result, StoreError
-from store.database.postgres_url import place_of
-
-if TYPE_CHECKING:
-    Connection = asyncpg.Connection[asyncpg.Record]
-else:
-    Connection = asyncpg.Connection
+from store.database.interface import Away, Conflict, Forbidden, Result, StoreError
+from store.database.postgres_connecting import Connection, connect, may_pass, warn_once
+from store.database.postgres_url import PostgresUrl
 
 ANSWER_WITHIN = 3.0
 _PLAN_LIFE = 1.0
@@ -38,24 +33,31 @@ _SETTINGS = {
 
 
 class Server:
+    """The store's server, as one agent sees it."""
+
     def __init__(self, url: str, agent: str) -> None:
-        self.name = f"PostgreSQL at {place_of(url)}"
+        self.url = PostgresUrl.parse(url)
+        self.name = f"PostgreSQL at {self.url.place}"
         self.outage = ""
         """While the server is known to be away, why. Calls then fail at once."""
-        self._url = url
-        self._settings = _SETTINGS | {"application_name": f"mmsrelay {agent}"}
+        self._agent = agent
 
     async def connect(self, settings: Mapping[str, str]) -> Connection:
+        if "application_name" in self.url.parameters:
+            warning = "application_name in its URL has no effect: agents know each other by theirs"
+            warn_once(self.url.place, warning)
         try:
-            return await asyncpg.connect(
-                self._url,
-                timeout=ANSWER_WITHIN,
-                server_settings={**self._settings, **settings},
-                target_session_attrs=SessionAttribute.primary,
+            return await connect(
+                self.url,
+                f"mmsrelay {self._agent}",
+                {**_SETTINGS, **settings},
+                ANSWER_WITHIN,
+                target_session_attrs="primary",
                 max_cached_statement_lifetime=0,
             )
         except (*FAULTS, ValueError, asyncpg.TargetServerAttributeNotMatched) as error:
-            raise StoreError(self.explain(error)) from None
+            failure = Away if may_pass(error, self.url) else StoreError
+            raise failure(self.explain(error)) from None
 
     def explain(self, error: Exception) -> str:
         reason = str(error).partition("\n")[0]
@@ -67,6 +69,8 @@ class Server:
 
 
 class Session:
+    """A connection, which turns the driver's errors into the store's."""
+
     def __init__(self, server: Server, connection: Connection) -> None:
         self.connection = connection
         self.asked_at = math.inf
@@ -90,6 +94,8 @@ class Session:
             if kind == "40":
                 raise Conflict(self._server.explain(error)) from None
             self.connection.terminate()
+            if isinstance(error, asyncpg.InsufficientPrivilegeError):
+                raise Forbidden(self._server.explain(error)) from None
             raise StoreError(self._server.outage or self._server.explain(error)) from None
         except asyncio.CancelledError:
             self.connection.terminate()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from store.database.interface import Database, StoreError, Transaction
+from store.database.interface import Database, Forbidden, StoreError, Transaction
 
 
 def _script(version: Path) -> str:
@@ -16,14 +16,20 @@ MIGRATIONS = tuple(map(_script, _VERSIONS))
 
 async def migrate(database: Database, migrations: Sequence[str] = MIGRATIONS) -> None:
     """Bring the store to the newest version in one transaction, or leave it as it was."""
-    async with database.transaction() as transaction:
-        await upgrade(transaction, migrations)
+    try:
+        async with database.transaction() as transaction:
+            await upgrade(transaction, migrations)
+    except Forbidden as error:
+        raise StoreError(
+            f"{error}; to create or upgrade the tables, start once with the role that owns them,"
+            " and then grant this role its rights on all of them"
+        ) from None
 
 
 async def upgrade(transaction: Transaction, migrations: Sequence[str] = MIGRATIONS) -> None:
     transaction.heavy = True
     await transaction.take_turns("mmsrelay migration")
-    await transaction.run("CREATE TABLE IF NOT EXISTS schema_version (version INTEGER)")
+    await transaction.ensure_table("schema_version", "version INTEGER")
     found = (await transaction.run("SELECT max(version) FROM schema_version"))[0][0] or 0
     require_readable(found, migrations)
     for version, script in enumerate(migrations[found:], start=found + 1):

@@ -4,9 +4,8 @@ import asyncio
 import math
 from collections.abc import Sequence
 
-import asyncpg
-
-from store.database.postgres_sessions import FAULTS, Connection, Server
+from store.database.postgres_connecting import Connection, connect
+from store.database.postgres_sessions import FAULTS, Server
 from store.semantic.errors import SourceDown, SourceRefused
 from store.semantic.query import Kind, Row, Table
 
@@ -35,8 +34,8 @@ class PostgresSource:
     dialect = "postgres"
 
     def __init__(self, url: str, timeout: float) -> None:
-        self._url, self._timeout = url, timeout
-        self._explain = Server(url, "").explain
+        server = Server(url, "")
+        self._url, self._explain, self._timeout = server.url, server.explain, timeout
         self._begin = f"BEGIN READ ONLY; SET LOCAL statement_timeout = {math.ceil(timeout * 1000)}"
         self._room = asyncio.Semaphore(_MOST_CONNECTIONS)
         self._idle: list[Connection] = []
@@ -95,5 +94,5 @@ class PostgresSource:
                 return connection
 
     async def _connect(self) -> Connection:
-        settings = {"application_name": "mmsrelay directory"}
-        return await asyncpg.connect(self._url, statement_cache_size=0, server_settings=settings)
+        name = self._url.parameters.get("application_name", "mmsrelay directory")
+        return await connect(self._url, name, {}, self._timeout, statement_cache_size=0)

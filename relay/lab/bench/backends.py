@@ -1,7 +1,6 @@
 """Throw-away stores and caches on loopback, as settings for a relay."""
 
 import shutil
-import sys
 from contextlib import AsyncExitStack
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from relay.lab import postgres
 from relay.lab.network import free_address
-from relay.lab.process import server_process
+from relay.lab.process import module_command, server_process
 
 SETUPS = ("sqlite+memory", "sqlite+csp", "sqlite+redis", "postgres+redis")
 
@@ -37,7 +36,7 @@ async def start(
     if cache != "memory":
         address = free_address()
         host, _, port = address.partition(":")
-        command = [sys.executable, "-m", "relay", "cache-server", "--listen", address]
+        command = module_command("relay", "cache-server", "--listen", address)
         if cache == "redis":
             command = ["redis-server", "--bind", host, "--port", port, "--save", ""]
             command += ["--maxmemory", "256mb", "--maxmemory-policy", "allkeys-lru"]

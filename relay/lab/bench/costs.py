@@ -2,7 +2,6 @@
 
 import asyncio
 import statistics
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -21,7 +20,7 @@ from relay.lab.bench import backends
 from relay.lab.bench.load import CLIENTS, cpu_cost, drive, resident_bytes
 from relay.lab.bench.workloads import Workloads, get
 from relay.lab.network import free_address, network
-from relay.lab.process import relay_process, server_process
+from relay.lab.process import module_command, relay_process, server_process
 
 _BARE_GETS = 6000
 _WITHOUT_CACHE = 200
@@ -57,7 +56,7 @@ class Bench:
     async def bare_get(self) -> float:
         address = free_address()
         command, log = (
-            [sys.executable, "-m", "relay.lab.bench.bare", address],
+            module_command("relay.lab.bench.bare", address),
             self.folder / "bare.log",
         )
         async with network() as net, server_process(command, address, log) as bare:

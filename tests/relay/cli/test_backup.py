@@ -4,12 +4,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
 from typer.testing import CliRunner
 
 from relay.cli import app
 from relay.lab.network import number
-from store.backup import _split_password
 from tests.peers import program
 from tests.relay.cli.test_subscribers import subscribers
 from tests.running import BOB, HELLO, running, until
@@ -65,7 +63,7 @@ async def test_a_failed_backup_leaves_nothing_and_overwrites_nothing(tmp_path):
 
 async def test_postgres_is_dumped_and_restored(postgres, tmp_path, monkeypatch):
     config, file, fresh = tmp_path / "relay.yaml", tmp_path / "mms.dump", postgres.new_database()
-    config.write_text(f"store: {{url: '{postgres.new_database()}'}}")
+    config.write_text(f"store: {{url: '{postgres.new_database()}?keepalives=1&jit=off'}}")
     await subscribers(config, "bar", BOB)
     path = f"{Path(program('pg_dump')).parent}{os.pathsep}{os.environ['PATH']}"
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -76,8 +74,3 @@ async def test_postgres_is_dumped_and_restored(postgres, tmp_path, monkeypatch):
     subprocess.run(restore, check=True)
     config.write_text(f"store: {{url: '{fresh}'}}")
     assert (await subscribers(config, "list")).stdout == f"{BOB}\tbarred\n"
-
-
-@pytest.mark.parametrize("url", ["u:p%40ss@a:1,b:2/mms?x=y", "u@a:1,b:2/mms?password=p%40ss&x=y"])
-def test_the_password_stays_off_the_command_line(url):
-    assert _split_password(f"postgresql://{url}") == ("postgresql://u@a:1,b:2/mms?x=y", "p@ss")

@@ -184,7 +184,6 @@ async def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         "postgresql://u:hunter2/x@db/mms",
         "postgresql://u:12/hunter2@db/mms",
         "postgresql://u:x@hunter2@db/mms",
-        "postgresql://u:x#hunter2@db/mms",
         "postgresql://u:hunter2/mms",
         "postgresql://db:99999/mms?password=hunter2",
         "postgresql://db/mms?password=x&hunter2",

@@ -1,0 +1,53 @@
+"""Waiting at start for a database that is late, as after a power cut or in a new cluster."""
+
+import asyncio
+import socket
+
+from aiohttp import web
+
+from proxylets.services.events import EventLog
+from relay.agents.connections import serve_http
+from relay.agents.http import protocol_log
+from relay.agents.sockets import StartError
+from relay.config.store import StoreSettings
+from relay.wiring.store import open_postgres
+from store.clock import Clock
+from store.database.interface import Away, StoreError
+
+_TRY_EVERY = 0.5
+_MOST_CONNECTIONS = 100
+
+
+async def wait_for_store(
+    settings: StoreSettings,
+    admin: socket.socket,
+    clock: Clock,
+    events: EventLog,
+    stop: asyncio.Event,
+) -> None:
+    """Returns once the store answers, or `stop` is set. Meanwhile /readyz answers 503."""
+    assert settings.url
+    deadline, cause = clock.now() + settings.wait, ""
+    runner = web.ServerRunner(web.Server(_not_ready), shutdown_timeout=1)
+    # The server closes the socket that it is given, and the console needs it next.
+    async with serve_http(runner, admin.dup(), _MOST_CONNECTIONS, logger=protocol_log()):
+        while not stop.is_set():
+            try:
+                return await (await open_postgres(settings.url.get_secret_value())).close()
+            except Away as error:
+                if clock.now() >= deadline:
+                    raise StartError(f"{error}, for all of store.wait") from None
+                if cause != (cause := str(error)):
+                    events.write("waiting", {"reason": cause, "up_to": f"{settings.wait:g}s"})
+            except StoreError as error:
+                raise StartError(str(error)) from None
+            await clock.wait(clock.now() + _TRY_EVERY)
+
+
+async def _not_ready(request: web.BaseRequest) -> web.Response:
+    if request.path == "/healthz":
+        response = web.Response(text="ok\n")
+    else:
+        response = web.Response(status=503, text="waiting for the store\n")
+    response.force_close()
+    return response
