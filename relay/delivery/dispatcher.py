@@ -1,197 +1,73 @@
-"""Moves each queue's jobs to its link. It sleeps until a commit or a due time wakes it.
-
-A job is claimed in the store before it is sent, and removed after. A crash between the two sends it
-again, with the same transaction id, which the receiver takes for a repeat.
-"""
+"""Keeps a runner for each link, and for each queue whose link no agent has."""
 
 import asyncio
 import logging
-import math
-from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 
 from proxylets.services.bundle import Services
-from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable
-from store import terms
+from relay.delivery.link import Link
+from relay.delivery.runner import QueueRunner
+from relay.delivery.strays import StrayLink
 from store.database.interface import EVERY_QUEUE, StoreError
-from store.messages.queues import Job
+from store.messages.roster import AgentLink, Roster
+from store.terms import HANDSET
 
 log = logging.getLogger(__name__)
-_LONGEST_LINK_PAUSE = 30
-_LONGEST_JOB_PAUSE = 900
-_CLAIMS_PER_SLOT = 8
-_STOP_WITHIN = 5
-
-
-class QueueRunner:
-    """One queue and its link. Only a few windows of jobs are in memory at a time."""
-
-    def __init__(self, services: Services, link: Link) -> None:
-        self.link = link
-        self.last_error = ""
-        self._services = services
-        self._clock = services.clock
-        self._queues = services.store.queues
-        self._ready: deque[Job] = deque()
-        self._senders: set[asyncio.Task[None]] = set()
-        self._changed = asyncio.Event()
-        self._due = -math.inf
-        self._outages = 0
-        self._resume_at = -math.inf
-        self._stopping = False
-        self._up = services.metrics.link_up[link.route,]
-        self._up.value = 1
-        self._running = asyncio.create_task(self._run())
-
-    @property
-    def paused(self) -> bool:
-        return self._clock.now() < self._resume_at
-
-    def wake(self, due: float) -> None:
-        if due < self._due:
-            self._due = due
-            self._changed.set()
-
-    async def stop(self) -> None:
-        """Let what is under way finish, so that a restart repeats nothing."""
-        self._stopping = True
-        self._changed.set()
-        await self._running
-        self._put_back()
-        if self._senders:
-            _, late = await asyncio.wait(self._senders, timeout=_STOP_WITHIN)
-            for sender in late:
-                sender.cancel()
-            await asyncio.gather(*late, return_exceptions=True)
-        await self.link.close()
-
-    async def _run(self) -> None:
-        while not self._stopping:
-            self._changed.clear()
-            if self._resume_at > self._clock.now() + _LONGEST_LINK_PAUSE:  # the clock was set back
-                self._resume_at = -math.inf
-            # After an outage, one job tries the link before the others follow.
-            has_room = not self._senders if self._outages else len(self._ready) < self.link.window
-            due = max(self._due, self._resume_at) if has_room else math.inf
-            if due <= self._clock.now():
-                await self._claim(1 if self._outages else self.link.window * _CLAIMS_PER_SLOT)
-            else:
-                await self._clock.wait(due, self._changed)
-
-    async def _claim(self, most: int) -> None:
-        self._due = math.inf
-        try:
-            claimed = await self._queues.claim(self.link.route, most)
-        except Exception as error:
-            log.error("%s cannot read its queue: %s", self.link.route, error)
-            self._due, self._resume_at = -math.inf, self._clock.now() + 1
-            return
-        self._due = min(self._due, claimed.next_due)
-        self._ready.extend(claimed.jobs)
-        if self._stopping or self.paused:
-            self._put_back()
-        for _ in range(min(len(self._ready), self.link.window - len(self._senders))):
-            self._senders.add(asyncio.create_task(self._send_ready()))
-
-    async def _send_ready(self) -> None:
-        try:
-            while self._ready:
-                job = self._ready.popleft()
-                if len(self._ready) == self.link.window - 1:
-                    self._changed.set()
-                await self._attempt(job)
-        finally:
-            self._senders.discard(asyncio.current_task())
-            self._changed.set()
-
-    async def _attempt(self, job: Job) -> None:
-        queues, now = self._queues, self._clock.now()
-        if _is_too_old(job, now):
-            queues.abandon(job, terms.EXPIRED)
-            return self._record(job, "expired")
-        try:
-            await self.link.send(job)
-        except LinkDown as error:
-            self._pause(str(error))
-            queues.postpone(job, self._resume_at, failed=False, cause=str(error))
-            self._record(job, "link_down", error)
-        except Undeliverable as error:
-            self._resume()
-            queues.abandon(job, cause=str(error))
-            self._record(job, "undeliverable", error)
-        except asyncio.CancelledError:
-            queues.postpone(job, job.due, failed=False)
-            raise
-        except Exception as error:
-            if isinstance(error, TryLater):
-                self._resume()
-            elif not isinstance(error, StoreError):
-                log.error("%s failed", self.link.route, exc_info=error)
-            delay = min(2 ** min(job.failures, 16), _LONGEST_JOB_PAUSE)
-            queues.postpone(job, self._clock.now() + delay, failed=True, cause=str(error))
-            self._record(job, "deferred", error)
-        else:
-            self._resume()
-            queues.sent(job, self._services.settings.web.after)
-            self._record(job, "sent")
-
-    def _pause(self, reason: str) -> None:
-        now = self._clock.now()
-        if now >= self._resume_at:  # jobs that fail together are one outage
-            self._resume_at = now + min(2 ** min(self._outages, 16), _LONGEST_LINK_PAUSE)
-            self._outages += 1
-        self._up.value, self.last_error = 0, reason
-        self._put_back()
-
-    def _resume(self) -> None:
-        self._outages, self._up.value = 0, 1
-
-    def _put_back(self) -> None:
-        while self._ready:
-            job = self._ready.popleft()
-            self._queues.postpone(job, job.due, failed=False)
-
-    def _record(self, job: Job, outcome: str, error: Exception | None = None) -> None:
-        route = self.link.route
-        kind = "notify" if job.kind == terms.SEND and route == terms.HANDSET else job.kind
-        if job.link_due:
-            kind = "web_link"
-        fields = {"link": route, "outcome": outcome, "id": job.message_id, "to": job.recipient}
-        if error:
-            fields["reason"] = str(error)
-        self._services.metrics.jobs[route, kind, outcome].value += 1
-        self._services.events.write(kind, fields)
-
-
-def _is_too_old(job: Job, now: float) -> bool:
-    if job.kind in (terms.SEND, *terms.PEER_MAILS):
-        return now >= job.expires_at
-    return now >= max(job.expires_at, job.settled_at or 0, job.read_at or 0) + terms.REPORT_LIFE
+OUTBOX = "outbox"
+_SURVEY_EVERY = 60
+_AWAIT_RESTART = 600
+"""Seconds for which an outbox goes on leaving the pushes to an agent that has stopped."""
 
 
 class Dispatcher:
     """A runner for each link, so that a dead one stalls no other."""
 
     def __init__(self, services: Services, links: Iterable[Link]) -> None:
-        self.runners = {link.route: QueueRunner(services, link) for link in links}
+        self.runners: dict[str, QueueRunner] = {}
+        self._services = services
+        self._roster = Roster(services.store.database)
+        self._stray_since: dict[str, float] = {}
+        self._real_pushers: dict[str, float] = {}
+        """The other agents that have a real gateway, and when each was last seen running."""
+        self._kinds_told: set[str] = set()
+        self._changing, self._unsurveyed = asyncio.Lock(), asyncio.Event()
+        self._closing = False
+        self._start({link.route: link for link in links})
         services.store.database.on_due = self._wake
+        self._surveying = asyncio.create_task(self._keep_surveying())
 
     async def update(self, services: Services, links: Iterable[Link]) -> None:
         """A runner that changes finishes what it is sending, and its successor takes the rest."""
         wanted = {link.route: link for link in links}
-        outdated = [
-            route
-            for route, runner in self.runners.items()
-            if route not in wanted or wanted[route].made_from != runner.link.made_from
-        ]
-        await asyncio.gather(*(self.runners.pop(route).stop() for route in outdated))
-        for route, link in wanted.items():
-            if route in self.runners:
-                await link.close()
-            else:
-                self.runners[route] = QueueRunner(services, link)
-        for route in set(outdated) - set(wanted):
-            del services.metrics.link_up[route,]
+        async with self._changing:
+            self._services = services
+            await self._stop(
+                route
+                for route, runner in self.runners.items()
+                if route not in wanted or wanted[route].made_from != runner.link.made_from
+            )
+            for route in self.runners:
+                await wanted[route].close()
+            self._start(wanted)
+            with suppress(StoreError):
+                await self._survey()
+
+    def _start(self, links: dict[str, Link]) -> None:
+        self._push_type = links[HANDSET].kind
+        self._roster.publish({route: link.kind for route, link in links.items()})
+        for route, link in links.items():
+            self._stray_since.pop(route, None)
+            if link.kind == OUTBOX:
+                link.gate = self._outbox_objection
+            if route not in self.runners:
+                self.runners[route] = QueueRunner(self._services, link)
+
+    async def _stop(self, routes: Iterable[str]) -> None:
+        stopping = {route: self.runners.pop(route) for route in list(routes)}
+        await asyncio.gather(*(runner.stop() for runner in stopping.values()))
+        for route in stopping:
+            self._services.metrics.link_up.pop((route,), None)
 
     def _wake(self, queue: str, due: float) -> None:
         if queue == EVERY_QUEUE:
@@ -199,6 +75,68 @@ class Dispatcher:
                 each.wake(due)
         elif runner := self.runners.get(queue):
             runner.wake(due)
+        else:
+            self._unsurveyed.set()
+
+    async def _keep_surveying(self) -> None:
+        clock = self._services.clock
+        while not self._closing:
+            self._unsurveyed.clear()
+            began = clock.now()
+            async with self._changing:
+                with suppress(StoreError):  # the store logs its own trouble
+                    await self._survey()
+            soon = any(runner.link.fault for runner in self.runners.values())
+            await clock.wait(began + (1 if soon else _SURVEY_EVERY), self._unsurveyed)
+
+    async def _survey(self) -> None:
+        """Compare the queues that have jobs with the links of all the agents."""
+        services, others = self._services, await self._roster.others()
+        self._compare_pushes(others)
+        served = {link.route for link in others}
+        served |= {route for route, runner in self.runners.items() if not runner.link.fault}
+        strays = set(await services.store.queues.names()) - served
+        for route in served:
+            self._stray_since.pop(route, None)
+        await self._stop(
+            route
+            for route, runner in self.runners.items()
+            if runner.link.fault and route not in strays
+        )
+        for route in sorted(strays - set(self.runners)):
+            since = self._stray_since.setdefault(route, services.clock.now())
+            self.runners[route] = QueueRunner(services, StrayLink(services, route, since))
+
+    def _compare_pushes(self, others: list[AgentLink]) -> None:
+        own = self._push_type
+        kinds = set()
+        for agent, route, kind in others:
+            if route == HANDSET:
+                kinds.add(kind)
+                self._real_pushers[agent] = self._services.clock.now()
+                if kind == OUTBOX:
+                    del self._real_pushers[agent]
+        for kind in sorted(kinds - self._kinds_told - {own}):
+            fate = "the outbox gets none" if OUTBOX in (own, kind) else "both take a share"
+            log.warning(
+                "another relay on this store has push type %s, and this one %s. Of the pushes, %s",
+                kind,
+                own,
+                fate,
+            )
+        self._kinds_told = kinds - {own}
+        oldest = self._services.clock.now() - _AWAIT_RESTART
+        self._real_pushers = {agent: at for agent, at in self._real_pushers.items() if at > oldest}
+
+    async def _outbox_objection(self) -> str:
+        """An outbox delivers nothing, so it must not take what another agent would deliver."""
+        self._compare_pushes(await self._roster.others())
+        if self._real_pushers:
+            return "push is outbox here, so pushes are left to another relay on this store"
+        return ""
 
     async def close(self) -> None:
+        self._closing = True
+        self._unsurveyed.set()
+        await asyncio.wait([self._surveying])
         await asyncio.gather(*(runner.stop() for runner in self.runners.values()))

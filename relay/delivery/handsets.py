@@ -57,6 +57,7 @@ class HandsetLink(Link):
 
     def __init__(self, config: Config, clock: Clock, gateway: Gateway) -> None:
         super().__init__(terms.HANDSET, config.push.window)
+        self.kind = config.push.type
         self._locations = config.mms_url + "/"
         self._version = config.messages.version
         self._web, self._link_base = config.web, config.link_base

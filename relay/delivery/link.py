@@ -4,7 +4,7 @@ What a link raises is its opinion. `health` weighs that against how the link's o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,6 +27,13 @@ class TryLater(Exception):
 
 class Undeliverable(Exception):
     """This job can never succeed."""
+
+
+class RefusesAll(LinkDown):
+    """A final refusal that is doubted, because the destination has given nothing else for long."""
+
+    def __init__(self, refusal: Exception) -> None:
+        super().__init__(f"it refuses everything: {refusal}")
 
 
 class Held(TryLater):
@@ -56,6 +63,14 @@ class Link(ABC):
         """How many jobs may be under way at once."""
         self.made_from: object = None
         """The settings that shaped it. A reload keeps a link while they stay the same."""
+        self.kind = ""
+        """What other agents on the store are told of it, beside its route."""
+        self.fault = ""
+        """Why it is always to be shown as down, if so."""
+        self.gate: Callable[[], Awaitable[str]] | None = None
+        """Asked before jobs are claimed. It gives the reason to leave them in the queue, if any."""
+        self.believes: Callable[[Job], bool] = lambda job: True
+        """Whether a final refusal stands. A link that writes its own results must ask this."""
 
     @abstractmethod
     async def send(self, job: Job) -> Sequence[Outcome] | None:

@@ -14,6 +14,7 @@ from relay.delivery.link import (
     LinkDown,
     NoConnection,
     Outcome,
+    RefusesAll,
     TryLater,
     Undeliverable,
     Unsendable,
@@ -132,6 +133,7 @@ class PeerLink(Link):
 
     async def _transmit(self, job: Job, mail: Mail) -> list[Outcome]:
         failed: dict[str, Exception] = {}
+        refused: Mapping[str, Exception] = {}
         uploading = False
 
         async def before_data(left_out: Mapping[str, Exception]) -> None:
@@ -143,12 +145,18 @@ class PeerLink(Link):
 
         try:
             refused = await self._smtp.send(mail.sender, [*mail.recipients], mail.data, before_data)
-        except (LinkDown, TryLater, Undeliverable) as error:
+            if not uploading and all(isinstance(e, Undeliverable) for e in refused.values()):
+                raise next(iter(refused.values()))  # a refusal of the whole mail
+        except (LinkDown, TryLater, Undeliverable) as raised:
+            in_doubt = uploading and isinstance(raised, LinkDown)
+            doubted = isinstance(raised, Undeliverable) and not self.believes(job)
+            error: Exception = RefusesAll(raised) if doubted else raised
             rest = {mailbox: error for mailbox in mail.recipients if mailbox not in failed}
-            in_doubt = uploading and isinstance(error, LinkDown)
+            if not doubted:
+                rest |= refused
             await self._set_back(job, mail, rest, in_doubt=in_doubt)
             if not isinstance(error, Undeliverable):
-                raise
+                raise error from None
             failed |= rest
         else:
             if uploading:

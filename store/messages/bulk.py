@@ -167,7 +167,7 @@ class BulkChanges:
         """Gives the number of recipients whom it reached."""
         now, entries = self._clock.now(), ledger.entries.values()
         if kind == EXPIRE:
-            return sum(ledger.settle(entry, now, terms.EXPIRED) for entry in entries)
+            return sum(ledger.expire(entry, now) for entry in entries)
         if kind == CANCEL_UNNOTIFIED:
             unnotified = (
                 e for e in entries if e.state == terms.PENDING and e.token not in being_sent

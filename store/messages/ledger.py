@@ -63,6 +63,8 @@ class Entry:
 
 
 _LONGEST_CAUSE = 300
+_NOT_FETCHED = "the phone did not fetch it before it expired"
+_REPORT_CAUSES = {DELIVERY_REPORT: "its delivery report: ", READ_REPORT: "its read report: "}
 _REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
 _NAMES = [field.name for field in fields(Entry)]
 _CHANGEABLE = _NAMES[: _NAMES.index("recipient")]
@@ -196,6 +198,25 @@ class Ledger:
         """
         if cause and entry.state not in terms.FAILED:
             entry.cause, entry.cause_at = cause[:_LONGEST_CAUSE], at
+
+    def explain_job(self, entry: Entry, at: float, kind: str, cause: str) -> None:
+        """As `explain`, but a report's trouble does not hide why the message itself failed."""
+        if kind not in _REPORT_CAUSES:
+            self.explain(entry, at, cause)
+        elif cause and (
+            entry.state == terms.RETRIEVED
+            or not entry.cause
+            or entry.cause.startswith(tuple(_REPORT_CAUSES.values()))
+        ):
+            self.explain(entry, at, _REPORT_CAUSES[kind] + cause)
+
+    def expire(self, entry: Entry, at: float) -> bool:
+        """As `settle`. A cause that still holds is kept, and otherwise the expiry gives one."""
+        cause = ""
+        if not entry.cause or (entry.cause_at or 0) < (entry.first_sent_at or 0):
+            sent = entry.first_sent_at is not None
+            cause = _NOT_FETCHED if sent else "it expired before it could be sent"
+        return self.settle(entry, at, terms.EXPIRED, cause)
 
     def settle(self, entry: Entry, at: float, state: str, cause: str = "") -> bool:
         """Give a delivery its final state, unless it has one."""

@@ -163,7 +163,7 @@ class PeerMails:
         for mailbox in [mailbox for mailbox in mail.recipients if mailbox in setbacks]:
             setback, entry = setbacks[mailbox], ledger.entries.get(mail.recipients[mailbox])
             if entry:
-                ledger.explain(entry, now, mail.cause(setback.cause))
+                ledger.explain_job(entry, now, mail.kind, setback.cause)
             if setback.retry_at is not None:
                 later[min(setback.retry_at, mail.expires_at), setback.failures].append(mailbox)
                 continue
@@ -214,22 +214,22 @@ class PeerMails:
             for route, kind in await transaction.run(sql, mail_id):
                 await _move(transaction, route, mail_id, kind, due, failures)
 
-    async def abandon_all(self, transaction: Transaction, ends: list[tuple[str, str]]) -> None:
-        """Each is a mail's id, and the state in which its unanswered deliveries end."""
+    async def abandon_all(self, transaction: Transaction, ends: list[tuple[str, str, str]]) -> None:
+        """Each is a mail's id, the state in which its unanswered deliveries end, and why."""
 
-        async def end(state: str, _: Transaction, mail: Mail, ledger: Ledger) -> None:
+        async def end(state: str, why: str, _: Transaction, mail: Mail, ledger: Ledger) -> None:
             mail.recipients.clear()
             for entry in ledger.entries.values() if mail.kind == SEND else ():
                 if state != terms.EXPIRED:
-                    cause = f"{mail.route} cannot be sent to"
+                    cause = why or f"{mail.route} cannot be sent to"
                 elif entry.notifications:
                     cause = "the peer's SMTP server took it, but no MM4_forward.RES came"
                 else:
                     cause = entry.cause or "it expired before the peer took it"
                 ledger.conclude(entry, self._clock.now(), state, cause)
 
-        for mail_id, state in ends:
-            await self.change(transaction, mail_id, partial(end, state))
+        for mail_id, state, why in ends:
+            await self.change(transaction, mail_id, partial(end, state, why))
 
     async def change(self, transaction: Transaction, mail_id: str, change: Change) -> None:
         """Change a mail, if it still exists. One that is left with no recipient is deleted."""

@@ -2,76 +2,23 @@
 
 import math
 from collections.abc import Awaitable, Callable
-from hashlib import sha256
 from typing import NamedTuple
 
 from store import terms
 from store.clock import Clock
 from store.database.interface import Database, Row, StoreError, Transaction
 from store.messages.deliveries import Deliveries, Event
+from store.messages.jobs import Claimed, Job, Pick, claim_query
 from store.messages.ledger import Entry, Ledger
 from store.messages.peer_mails import PeerMails
+from store.subscribers.built_in import Subscribers
 
+__all__ = ["Claimed", "Job", "Pick", "Queues"]
 _CLAIM_LINGER = 0.01
-
-
-class Job(NamedTuple):
-    token: str
-    kind: str
-    due: float
-    failures: int
-    recipient: str
-    state: str
-    settled_at: float | None
-    read_status: str | None
-    read_at: float | None
-    message_id: str
-    size: int
-    expires_at: float
-    mms_version: int
-    headers: str
-    no_mms: int
-    """The subscriber to whom this would be pushed takes no WAP Push."""
-    link_due: int
-    """The web link is to be sent, and not the notification."""
-    addressee: str = ""
-    """The subscriber to whom this would be pushed."""
-    held: str = ""
-    """Why it must not be pushed just now."""
-
-    @property
-    def transaction_id(self) -> str:
-        return sha256(f"{self.token} {self.kind}".encode()).hexdigest()[:24]
-
-
-class Claimed(NamedTuple):
-    jobs: list[Job]
-    next_due: float
-
-
-_CLAIMABLE = """(SELECT * FROM jobs WHERE queue = $1 AND due <= $2 ORDER BY due LIMIT $3
-    FOR UPDATE SKIP LOCKED)"""
-_ADDRESSEE = f"""
-    CASE WHEN j.kind IN ('{terms.SEND}', '{terms.RECALL}') THEN d.recipient ELSE m.sender END"""
-_DUE = f"""
-    SELECT j.token, j.kind, j.due, j.failures, d.recipient,
-        CASE d.state WHEN 'recalled' THEN 'retrieved' ELSE d.state END, d.settled_at, d.read_status,
-        d.read_at, m.id, m.size, m.expires_at, m.mms_version, m.headers, coalesce(s.no_mms, 0),
-        CASE WHEN j.kind = '{terms.SEND}' AND d.link_sent = 0 AND (s.no_mms = 1 OR d.link_at <= $2)
-            THEN 1 ELSE 0 END, {_ADDRESSEE}
-    FROM {_CLAIMABLE} j
-        JOIN deliveries d ON d.token = j.token JOIN messages m ON m.id = d.message_id
-        LEFT JOIN subscribers s ON j.queue = '{terms.HANDSET}' AND s.number = {_ADDRESSEE}
-    ORDER BY j.due"""
-_DUE_TO_PEER = f"""
-    SELECT j.token, j.kind, j.due, j.failures, coalesce(d.recipient, ''), coalesce(d.state, ''),
-        d.settled_at, d.read_status, d.read_at, coalesce(m.id, p.message_id), coalesce(m.size, 0),
-        coalesce(m.expires_at, p.expires_at), coalesce(m.mms_version, 0), coalesce(m.headers, ''),
-        0, 0
-    FROM {_CLAIMABLE} j
-        LEFT JOIN deliveries d ON d.token = j.token LEFT JOIN messages m ON m.id = d.message_id
-        LEFT JOIN peer_mails p ON p.id = j.token
-    ORDER BY j.due"""
+_LONGEST_RETRY = 900
+_COMMIT_LAG = 5
+_SLICE = 500
+_LONG_AGO = -1e18
 _TAKE = "UPDATE jobs SET due = $3, agent = $4 WHERE token = $1 AND kind = $2"
 _GIVE_BACK = """
     UPDATE jobs SET due = $5, agent = NULL
@@ -88,18 +35,36 @@ _NEXT_DUE = """
         SELECT (SELECT min(queue) FROM jobs WHERE queue > name) FROM queues WHERE name IS NOT NULL)
     SELECT name, (SELECT min(due) FROM jobs WHERE queue = name) FROM queues
     WHERE name IS NOT NULL"""
+_DEPTH = """
+    SELECT count(*) FROM (SELECT 1 FROM jobs
+        WHERE queue = $1 AND due <= $3 AND (due <= $2 OR failures > 0) LIMIT $4) j"""
+_UNEXPLAINED = """
+    SELECT j.token, j.kind FROM jobs j JOIN deliveries d ON d.token = j.token
+    WHERE j.queue = $1 AND j.due > $2 AND j.due <= $3 AND (d.cause IS NULL OR d.cause_at < $4)"""
+_REROUTE = """
+    UPDATE jobs SET queue = $3, due = $4, failures = 0, agent = NULL
+    WHERE token = $1 AND kind = $2"""
 
 
 class _Ask(NamedTuple):
     queue: str
     most: int
+    pick: Pick
     undo: list[Row]
 
 
 class Queues:
+    """Hands out the jobs that are due, and notes what came of them."""
+
     def __init__(
-        self, database: Database, clock: Clock, deliveries: Deliveries, mails: PeerMails
+        self,
+        database: Database,
+        clock: Clock,
+        deliveries: Deliveries,
+        mails: PeerMails,
+        subscribers: Subscribers,
     ) -> None:
+        self._subscribers = subscribers
         self._mails = mails
         self._database = database
         self._clock = clock
@@ -107,8 +72,8 @@ class Queues:
         self.screen: Callable[[list[Job]], Awaitable[list[Job]]] | None = None
         """An external directory's word on the jobs for handsets."""
 
-    async def claim(self, queue: str, most: int) -> Claimed:
-        ask = _Ask(queue, most, [])
+    async def claim(self, queue: str, most: int, pick: Pick = Pick.OLDEST) -> Claimed:
+        ask = _Ask(queue, most, pick, [])
         try:
             claimed: Claimed = await self._database.write(self._claim, ask, _CLAIM_LINGER)
         except StoreError:
@@ -127,9 +92,11 @@ class Queues:
 
     async def _claim(self, transaction: Transaction, asks: list[_Ask]) -> list[Claimed]:
         now, results = self._clock.now(), []
-        for queue, most, undo in asks:
-            sql = _DUE_TO_PEER if terms.is_peer(queue) else _DUE
-            jobs = [Job(*row) for row in await transaction.run(sql, queue, now, most)]
+        # An external directory says for itself who is registered, through `screen`.
+        registered_only = not self.screen and self._subscribers.objection(None) is not None
+        for queue, most, pick, undo in asks:
+            sql = claim_query(terms.is_peer(queue), pick, registered_only)
+            jobs = [Job(*row) for row in await transaction.run(sql, queue, pick.horizon(now), most)]
             lease = (now + terms.LEASE, self._database.agent)
             undo[:] = [(job.token, job.kind, *lease, job.due) for job in jobs]
             await transaction.many(_TAKE, [(job.token, job.kind, *lease) for job in jobs])
@@ -143,7 +110,9 @@ class Queues:
         if job.link_due:
             self._deliveries.note(Event(job.token, now, Ledger.link_sent, (bool(job.no_mms),)))
         else:
-            self._deliveries.note(Event(job.token, now, Ledger.sent, (job.kind, link_after)))
+            self._deliveries.note(
+                Event(job.token, now, Ledger.sent, (job.kind, link_after, job.state))
+            )
 
     def postpone(self, job: Job, due: float, *, failed: bool, cause: str = "") -> None:
         failures = job.failures + failed
@@ -157,16 +126,66 @@ class Queues:
     def abandon(self, job: Job, state: str = terms.UNREACHABLE, cause: str = "") -> None:
         """The job can never succeed. If it was to send the message, the sender is told."""
         if job.kind in terms.PEER_MAILS:
-            self._database.write_behind(self._mails.abandon_all, (job.token, state), 0)
+            self._database.write_behind(self._mails.abandon_all, (job.token, state, cause), 0)
         else:
             self._deliveries.note(
                 Event(job.token, self._clock.now(), _abandon, (job.kind, state, cause))
             )
 
     async def depth(self, queue: str, most: int = 100_000) -> int:
-        sql = "SELECT count(*) FROM (SELECT 1 FROM jobs WHERE queue = $1 AND due <= $2 LIMIT $3) j"
-        rows = await self._database.read(sql, queue, self._clock.now(), most, heavy=True)
+        """The jobs that are due, or that have failed and wait to be tried again."""
+        now = self._clock.now()
+        rows = await self._database.read(_DEPTH, queue, now, now + _LONGEST_RETRY, most, heavy=True)
         return int(rows[0][0])
+
+    async def names(self) -> list[str]:
+        """The queues that have jobs."""
+        return [name for name, _ in await self._database.read(_NEXT_DUE)]
+
+    async def explain_waiting(
+        self, queue: str, cause: str, since: float, seen_until: float | None = None
+    ) -> float:
+        """Give this cause to each due job's delivery, unless it has one from `since` or later.
+
+        Pass the result as the next call's `seen_until`, which then looks only at newer jobs.
+        """
+        now, spans = self._clock.now(), []
+        if seen_until is None:
+            spans.append((_LONG_AGO, now))
+        else:
+            for lead in (terms.HEAD_START, 0):
+                spans.append((seen_until - _COMMIT_LAG - lead, now - lead))
+        for first, last in spans:
+            rows = await self._database.read(_UNEXPLAINED, queue, first, last, since, heavy=True)
+            for start in range(0, len(rows), _SLICE):
+                events = [
+                    Event(token, now, Ledger.explain_job, (kind, cause))
+                    for token, kind in rows[start : start + _SLICE]
+                ]
+                await self._database.write(self._apply_heavy, events)
+        return now
+
+    async def _apply_heavy(self, transaction: Transaction, batches: list[list[Event]]) -> None:
+        transaction.heavy = True
+        await self._deliveries.apply(transaction, [event for batch in batches for event in batch])
+
+    async def reroute(self, job: Job, route: str) -> None:
+        """Move a claimed job to another queue. A message's delivery takes that route too."""
+        mail = await self._mails.load(job.token) if job.kind in terms.PEER_MAILS else None
+        tokens = [job.token] if job.kind == terms.SEND else []
+        if mail and mail.kind == terms.SEND:
+            tokens = sorted(mail.recipients.values())
+
+        async def move(transaction: Transaction) -> None:
+            if mail:
+                sql = "UPDATE peer_mails SET route = $2 WHERE id = $1"
+                await transaction.run(sql, job.token, route)
+            sql = "UPDATE deliveries SET route = $2, cause = NULL, cause_at = NULL WHERE token = $1"
+            await transaction.many(sql, [(token, route) for token in tokens])
+            await transaction.run(_REROUTE, job.token, job.kind, route, job.due)
+            transaction.wake(route, job.due)
+
+        await self._database.transact(move)
 
     async def take_over(self) -> None:
         """Put back the jobs that were claimed by agents which have died.
@@ -190,13 +209,15 @@ class Queues:
 def _postpone(
     ledger: Ledger, entry: Entry, at: float, kind: str, due: float, failures: int, cause: str
 ) -> None:
-    ledger.explain(entry, at, cause)
+    ledger.explain_job(entry, at, kind, cause)
     ledger.postpone(entry, kind, due, failures)
 
 
 def _abandon(ledger: Ledger, entry: Entry, at: float, kind: str, state: str, cause: str) -> None:
-    ledger.explain(entry, at, cause)
+    ledger.explain_job(entry, at, kind, cause)
     ledger.drop(entry, kind)
+    if kind == terms.SEND and state == terms.EXPIRED:
+        ledger.expire(entry, at)
     # A handset that has had one notification may still fetch.
-    if kind == terms.SEND and (entry.state == terms.PENDING or state == terms.EXPIRED):
+    elif kind == terms.SEND and entry.state == terms.PENDING:
         ledger.settle(entry, at, state)

@@ -1,5 +1,6 @@
 """WAP Push and text through Kannel's sendsms interface."""
 
+import asyncio
 import re
 from contextlib import suppress
 
@@ -16,12 +17,11 @@ from relay.delivery.push.sms import sms_of
 _TEXT_CODINGS = {GSM: {"coding": "0"}, UCS2: {"coding": "2", "charset": "UTF-16BE"}}
 # Kannel gives 400 and 403 both for one bad number and for a wrong set-up. Only the text tells.
 _BAD_NUMBER = re.compile(rb"not routable|do not try again|denied by white", re.IGNORECASE)
-_BAD_SET_UP = re.compile(
-    rb"sender missing|authorization failed|(?<!udh) field misformed", re.IGNORECASE
-)
+_BAD_SET_UP = re.compile(rb"sender missing|(?<!udh) field misformed", re.IGNORECASE)
 _ABOUT_ONE_REQUEST = (400, 413, 414, 422)
 _NOT_LET_IN = (401, 403, 404)
 _UNKNOWN_PATH = b"Unknown request"
+_NAMES_ITSELF_WITHIN = 1
 
 
 class Sendsms(Gateway):
@@ -43,6 +43,8 @@ class Sendsms(Gateway):
         self._url = url.without_query_params("validity").update_query(query)
         self._binary = self._url.update_query(coding="1").raw_path_qs
         self._login_unchecked = True
+        self._bad_set_up = ""
+        """The last answer, if it told of a wrong set-up that no probe can see."""
 
     async def push(self, number: str, pdu: bytes, validity: int = A_DAY) -> None:
         await self._send(self._binary, number, sms_of(pdu), validity)
@@ -60,7 +62,18 @@ class Sendsms(Gateway):
             header = f"&udh={_escape(udh)}" if udh else ""
             answer = await self._client.get(f"{target}{header}&text={_escape(data)}")
             if answer.status >= 300:
-                raise _refusal(answer)
+                raise self._refusal(answer)
+        self._bad_set_up = ""
+
+    def _refusal(self, answer: Answer) -> Exception:
+        if answer.status < 500 and _BAD_NUMBER.search(answer.body):
+            return Undeliverable(str(answer))
+        if _BAD_SET_UP.search(answer.body):
+            self._bad_set_up = str(answer)
+        elif answer.status in _ABOUT_ONE_REQUEST:
+            return TryLater(str(answer))
+        self._login_unchecked |= answer.status in _NOT_LET_IN
+        return LinkDown(str(answer))
 
     async def probe(self) -> None:
         """A request with no receiver: Kannel checks the login first, and then refuses it."""
@@ -71,26 +84,21 @@ class Sendsms(Gateway):
     async def glance(self) -> None:
         """Only Kannel is known to take `probe` calmly, and even it logs an error for each."""
         await self._peer.probe()
+        if self._bad_set_up:
+            raise LinkDown(self._bad_set_up)
         if self._login_unchecked:
             if await self._is_kannel():
                 await self.probe()
             self._login_unchecked = False
 
     async def _is_kannel(self) -> bool:
-        with suppress(LinkDown):
-            return _UNKNOWN_PATH in (await self._client.get("/")).body
+        with suppress(LinkDown, TimeoutError):
+            async with asyncio.timeout(_NAMES_ITSELF_WITHIN):
+                return _UNKNOWN_PATH in (await self._client.get("/")).body
         return False
 
     async def close(self) -> None:
         self._client.close()
-
-
-def _refusal(answer: Answer) -> Exception:
-    if answer.status < 500 and _BAD_NUMBER.search(answer.body):
-        return Undeliverable(str(answer))
-    if answer.status in _ABOUT_ONE_REQUEST and not _BAD_SET_UP.search(answer.body):
-        return TryLater(str(answer))
-    return LinkDown(str(answer))
 
 
 def _escape(data: bytes) -> str:

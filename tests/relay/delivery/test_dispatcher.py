@@ -1,5 +1,7 @@
 import email
 
+import pytest
+
 from mmscodecs.mm7.envelope import SOAP, Dialect
 from mmscodecs.operations import When
 from relay.lab.network import network
@@ -107,3 +109,51 @@ async def test_a_restart_sends_what_was_waiting_and_repeats_nothing(tmp_path):
         async with relay_in(net, tmp_path, clock) as relay:
             assert (len(await pushes(relay, CAROL)), len(await pushes(relay, BOB))) == (1, 0)
             assert (await relay.phone(BOB).fetch(url)).parts[0].data == b"hello"
+
+
+@pytest.mark.parametrize(("mms", "unbarred"), [(True, False), (False, False), (True, True)])
+async def test_a_number_barred_after_acceptance_gets_nothing_while_barred(relay, mms, unbarred):
+    relay.net.answers[SENDSMS] = [(503, "busy")]
+    await relay.phone(ALICE).send([BOB], HELLO, delivery_report=True, expiry=When(100, True))
+    await relay.settled()
+    await relay.store.subscribers.set_state([BOB], "barred", mms)
+    await relay.later(30)
+    assert relay.net.paths.count(SENDSMS) == 1
+    if unbarred:
+        await relay.store.subscribers.set_state([BOB], "active")
+        await relay.later(30)
+        assert len(await pushes(relay, BOB)) == 1
+    else:
+        await relay.later(70)
+        assert (await relay.push(ALICE))["status"] == "expired"
+        assert await relay.rows("SELECT cause FROM deliveries") == [("the subscriber is barred",)]
+
+
+async def test_a_number_that_is_no_longer_registered_is_not_notified(tmp_path):
+    async with running(tmp_path, subscribers={"unknown": "refuse"}) as relay:
+        await relay.store.subscribers.set_state([ALICE, BOB], "active")
+        await notified(relay)
+        await relay.store.database.transact(
+            lambda transaction: transaction.run("DELETE FROM subscribers WHERE number = $1", BOB)
+        )
+        await relay.later(600)
+        assert await pushes(relay, BOB) == []
+        cause = "the subscriber is not registered"
+        assert await relay.rows("SELECT cause FROM deliveries") == [(cause,)]
+
+
+async def test_a_failing_report_does_not_hide_why_the_message_failed(relay):
+    relay.net.answers[SENDSMS] = [(403, "Not routable. Do not try again."), (503, "busy")]
+    await relay.phone(ALICE).send([BOB], HELLO, delivery_report=True)
+    await until(lambda: "link_down" in relay.log())
+    ((state, cause),) = await relay.rows("SELECT state, cause FROM deliveries")
+    assert (state, cause) == ("unreachable", "HTTP 403 Not routable. Do not try again.")
+
+
+async def test_an_expiry_gives_a_cause_in_place_of_one_that_has_passed(relay):
+    relay.net.answers[SENDSMS] = [(503, "busy")]
+    await relay.phone(ALICE).send([BOB], HELLO, expiry=When(100, True))
+    await relay.later(1)
+    await relay.later(100)
+    cause = "the phone did not fetch it before it expired"
+    assert await relay.rows("SELECT state, cause FROM deliveries") == [("expired", cause)]
