@@ -5,19 +5,31 @@ import logging
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from io import BytesIO
 from typing import NamedTuple, Protocol
 
+from adaptation import explaining
 from adaptation.assembly import assemble, largest_size
 from adaptation.clips.containers import demuxer
 from adaptation.clips.converter import Converter
 from adaptation.handsets.capabilities import Capabilities
+from adaptation.images.frames import joined, separated
 from adaptation.images.headers import Size, claimed_size
 from adaptation.images.pool import MediaError, Pool
 from adaptation.jobs import Jobs
 from adaptation.media_types import PNG
+from adaptation.passing import passes
 from adaptation.planning import make_plan
-from adaptation.steps import ORIGINAL, Conversion, ConvertImage, Drop, Note, Plan, Slides, part_key
+from adaptation.steps import (
+    ORIGINAL,
+    Conversion,
+    ConvertImage,
+    Drop,
+    Note,
+    Plan,
+    Slices,
+    Slides,
+    part_key,
+)
 from adaptation.survey import Facts, Kind, Survey, examine
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.message import SMIL, Message, Part
@@ -29,17 +41,23 @@ log = logging.getLogger(__name__)
 
 
 class PartCache(Protocol):
+    """Where converted parts are kept."""
+
     async def part(self, key: str, build: Callable[[], Awaitable[bytes]]) -> bytes:
         """The converted part, from `build` on a miss. Its exceptions pass through."""
 
 
 class Adapted(NamedTuple):
+    """A copy that fits the handset."""
+
     message: Message
     lasting: bool
     """False if a passing failure put a note in, so that the result must not be cached."""
 
 
 class Adapter:
+    """Fits messages to handsets: `survey` once, then `plan` and `apply` for each handset."""
+
     def __init__(
         self,
         *,
@@ -60,8 +78,7 @@ class Adapter:
         self._jobs = Jobs()
 
     async def start(self) -> None:
-        """Start a worker, so that the first conversion does not wait for one, and find ffmpeg."""
-        self._jobs.detach(self._pool.warm())
+        """Find ffmpeg, so that the operator hears at once if there is none."""
         await self._clips.find()
 
     async def close(self) -> None:
@@ -71,8 +88,14 @@ class Adapter:
 
     def is_slow(self, parts: Sequence[Part]) -> bool:
         """Whether fitting these may take seconds."""
-        suspects = (part for part in parts if demuxer(part.data))
-        return not self._clips.missing and any(examine(p).kind is Kind.CLIP for p in suspects)
+        for part in parts:
+            if demuxer(part.data) and examine(part).kind is Kind.CLIP:
+                return not self._clips.missing
+        return False
+
+    def passes(self, message: Message, capabilities: Capabilities) -> bool:
+        """Whether a glance shows that the message suits as it is, so that it needs no survey."""
+        return passes(message, capabilities, self._max_pixels)
 
     def check(self, parts: Sequence[Part]) -> None:
         """Refuse an image that claims too many pixels, whatever its label."""
@@ -100,9 +123,26 @@ class Adapter:
     def plan(self, survey: Survey, capabilities: Capabilities) -> Plan:
         return make_plan(survey, capabilities)
 
+    def hurried(self, survey: Survey) -> Survey:
+        """For a handset that can wait no longer: its plans give frames or a note for a clip."""
+        facts = (f._replace(clip=f.clip._replace(late=True)) if f.clip else f for f in survey.facts)
+        return replace(survey, facts=tuple(facts), lasting=False)
+
+    def explain(self, survey: Survey, plan: Plan) -> list[str]:
+        """For each part of the original, a sentence on what is done to it, and why.
+
+        After `apply`, it also tells of a conversion that failed.
+        """
+        failures = {}
+        for index, (facts, step) in enumerate(zip(survey.facts, plan.steps, strict=False)):
+            if isinstance(step, Conversion) and (error := self._jobs.failure(*_job(facts, step))):
+                failures[index] = str(error)
+        return explaining.sentences(survey, plan, failures)
+
     async def apply(
         self, message: Message, survey: Survey, plan: Plan, parts: PartCache | None = None
     ) -> Adapted:
+        """Raises TimeoutError if a clip has waited minutes for its turn."""
         if plan.key == ORIGINAL.key:
             return Adapted(message, True)
         survey = replace(survey, message=message)
@@ -158,47 +198,44 @@ class Adapter:
     async def _converted(
         self, facts: Facts, step: Conversion, cache: PartCache | None
     ) -> list[bytes]:
-        part = facts.part
-        key = part_key(part.digest, part.content_type, step)
+        key, subject = _job(facts, step)
 
         async def build() -> bytes:
-            return await self._jobs.shared(key, part.digest, partial(self._convert, facts, step))
+            return await self._jobs.shared(key, subject, partial(self._convert, facts, step))
 
         data = await (build() if cache is None else cache.part(key, build))
-        return _unpacked(data) if isinstance(step, Slides) else [data]
+        return separated(data) if isinstance(step, Slides | Slices) else [data]
 
     async def _convert(self, facts: Facts, step: Conversion) -> bytes:
         data = facts.part.data
         if isinstance(step, ConvertImage):
             result = await self._image(data, facts.part.content_type, step)
+        elif isinstance(step, Slices):
+            slicing = {"job": "slice", "whole": step.whole, "count": step.count}
+            result = await self._image(data, facts.part.content_type, step.frame, **slicing)
         elif isinstance(step, Slides):
-            stills = await self._clips.frames(data, step)
+            assert facts.clip
+            stills = await self._clips.frames(data, facts.clip, step)
             made = [await self._image(still, PNG, step.frame) for still in stills]
-            if step.sound and facts.clip:
+            if step.sound:
                 made.append(await self._clips.convert(data, facts.clip, step.sound))
-            result = _packed(made)
+            result = joined(made)
         else:
             assert facts.clip
             result = await self._clips.convert(data, facts.clip, step)
         self._on_conversion()
         return result
 
-    async def _image(self, data: bytes, source: str, step: ConvertImage) -> bytes:
+    async def _image(self, data: bytes, source: str, step: ConvertImage, **more: object) -> bytes:
         request = {"job": "convert", "source": source, "target": step.content_type}
         limits = {"size": step.size, "budget": step.budget}
-        return (await self._pool.run({**request, **limits}, data))[1]
+        return (await self._pool.run({**request, **limits, **more}, data))[1]
 
 
-def _packed(pieces: Sequence[bytes]) -> bytes:
-    """Several parts as one entry of the cache."""
-    return b"".join(len(piece).to_bytes(4) + piece for piece in pieces)
-
-
-def _unpacked(data: bytes) -> list[bytes]:
-    stream, pieces = BytesIO(data), []
-    while length := stream.read(4):
-        pieces.append(stream.read(int.from_bytes(length)))
-    return pieces
+def _job(facts: Facts, step: Conversion) -> tuple[str, str]:
+    """A conversion's key, and what a hang is held against. Key frames are tried regardless."""
+    key = part_key(facts.part.digest, facts.part.content_type, step)
+    return key, key if isinstance(step, Slides) and step.hurried else facts.part.digest
 
 
 def _log_failure(message: Message, part: Part, error: MediaError) -> None:

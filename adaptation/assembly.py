@@ -6,23 +6,28 @@ from dataclasses import replace
 from itertools import count
 
 from adaptation import smil
-from adaptation.media_types import CLIP_EXTENSIONS, EXTENSIONS, JPEG
+from adaptation.images import steps as image_steps
+from adaptation.media_types import CLIP_EXTENSIONS, EXTENSIONS, JPEG, VCALENDAR
 from adaptation.smil import Change, Slide
 from adaptation.steps import (
     Conversion,
     ConvertClip,
     ConvertImage,
     ConvertVideo,
+    Correct,
     CutText,
     Drop,
     Excuse,
+    Form,
     Note,
     Plan,
+    Rewrite,
+    Slices,
     Slides,
     Step,
     pieces,
 )
-from adaptation.survey import Survey
+from adaptation.survey import Facts, Survey
 from mmscodecs.message import SMIL, Message, Part, text_part
 from mmscodecs.mm1.replies import retrieval_size
 from mmscodecs.text import one_line
@@ -31,8 +36,9 @@ _CUT = b"\n[The rest of this text is too long for this phone.]"
 _SHORTENED = "[{label} is too long for this phone: these are its first {seconds:g} seconds.]"
 _MUTED = "[{label} has lost its sound: this phone cannot play it.]"
 _LINK = "See the original: "
-_EXTENSIONS = EXTENSIONS | CLIP_EXTENSIONS
-_FRAME_SECONDS = 2
+_EXTENSIONS = EXTENSIONS | CLIP_EXTENSIONS | {VCALENDAR: "vcs"}
+_FRAME_SECONDS, _SLICE_SECONDS = 2, 8
+_MUCH_SMALLER = 4  # times fewer pixels, in a video
 _LONGEST_LABEL = 40
 _LONGEST_SUBJECT = 40
 _EXTENSION = re.compile(r"\.[A-Za-z0-9]{1,5}$")
@@ -40,39 +46,59 @@ _EXTENSION = re.compile(r"\.[A-Za-z0-9]{1,5}$")
 
 def assemble(survey: Survey, plan: Plan, converted: Mapping[int, Sequence[bytes]]) -> Message:
     """`converted` is by part number. A part that should be there and is not becomes a note."""
-    originals = [facts.part for facts in survey.facts]
-    names = _Names(originals)
+    names = _Names([facts.part for facts in survey.facts])
     changes: list[Change] = []
-    steps = plan.steps or (None,) * len(originals)
-    for index, (original, step) in enumerate(zip(originals, steps, strict=True)):
+    steps = plan.steps or (None,) * len(survey.facts)
+    lost = False
+    for index, (facts, step) in enumerate(zip(survey.facts, steps, strict=True)):
         if isinstance(step, Conversion) and index not in converted:
             step = Note(Excuse.UNREADABLE, reason="the conversion failed")
+        lost = lost or loses_much(facts, step)
         if not isinstance(step, Drop):
-            changes.append(_outcome(original, step, converted.get(index, ()), names))
+            changes.append(_outcome(facts, step, converted.get(index, ()), names))
     ending = []
-    if survey.link and any(change.slides for change in changes):
+    if survey.link and lost:
         ending.append(Slide((text_part(_LINK + survey.link, names.new("link", "txt")),)))
     slides = [slide for change in changes for slide in _slides_of(change)] + ending
     parts = list({id(part): part for slide in slides for part in slide.parts}.values())
-    if any(change.matters for change in changes):
+    if ending or any(change.matters for change in changes):
         updated = (smil.update(p, changes, ending) if p.content_type == SMIL else p for p in parts)
         parts = [part for part in updated if part]
     if _needs_presentation(steps, parts):
         shown = [slide for slide in slides if slide.parts[0].content_type != SMIL]
         created = smil.create(names.new("slides", "smil"), shown)
         parts = [created, *parts] if created else parts
+    if labels := dict(plan.labels):
+        parts = [_labelled(part, labels.get(part.content_type)) for part in parts]
     message = replace(survey.message, parts=tuple(parts))
     return with_short_headers(message) if plan.short_headers else message
 
 
+def loses_much(facts: Facts, step: Step | None) -> bool:
+    """Whether the recipient may want the original, and so gets a link to it."""
+    if isinstance(step, ConvertImage):
+        return image_steps.loses_much(facts, step)
+    if isinstance(step, ConvertVideo) and facts.clip:
+        return step.cut or step.muted or step.size.pixels * _MUCH_SMALLER < facts.clip.size.pixels
+    if isinstance(step, ConvertClip):
+        return step.cut
+    if isinstance(step, Rewrite):
+        return step.data != facts.part.data
+    return isinstance(step, Note | CutText | Slides | Slices)
+
+
 def largest_size(survey: Survey, plan: Plan) -> int:
-    """The size of the PDU if every conversion uses its whole budget."""
+    return retrieval_size(largest(survey, plan))
+
+
+def largest(survey: Survey, plan: Plan) -> Message:
+    """The copy if every conversion uses its whole budget, with blanks for their results."""
     blanks = {
         index: [bytes(piece.budget) for piece in pieces(step)]
         for index, step in enumerate(plan.steps)
         if isinstance(step, Conversion)
     }
-    return retrieval_size(assemble(survey, plan, blanks))
+    return assemble(survey, plan, blanks)
 
 
 def with_short_headers(message: Message) -> Message:
@@ -108,26 +134,47 @@ def _slides_of(change: Change) -> tuple[Slide, ...]:
 
 
 def _needs_presentation(steps: Sequence[Step | None], parts: Sequence[Part]) -> bool:
-    """Frames do, unless things are being dropped for want of room."""
+    """Frames and slices do, unless things are being dropped for want of room."""
     kinds = set(map(type, steps))
-    return Slides in kinds and Drop not in kinds and all(p.content_type != SMIL for p in parts)
+    wanted = bool(kinds & {Slides, Slices}) and Drop not in kinds
+    return wanted and all(part.content_type != SMIL for part in parts)
 
 
-def _outcome(part: Part, step: Step | None, converted: Sequence[bytes], names: _Names) -> Change:
+def _labelled(part: Part, label: str | None) -> Part:
+    return replace(part, content_type=label) if label and label != part.content_type else part
+
+
+def _outcome(facts: Facts, step: Step | None, converted: Sequence[bytes], names: _Names) -> Change:
+    part = facts.part
     if isinstance(step, ConvertImage | ConvertClip):
-        location = names.for_type(part.location, step.content_type)
-        same = part.name == part.location
-        name = location if same else names.for_type(part.name, step.content_type)
-        new = Part(step.content_type, converted[0], part.content_id, location, name)
-        return Change(part, new, tuple(_note(part, each, names) for each in _losses(step)))
-    if isinstance(step, Slides):
+        notes = tuple(_note(part, each, names) for each in _losses(step))
+        seconds = step.seconds if isinstance(step, ConvertClip) and step.cut else None
+        return Change(part, _retyped(part, step.content_type, converted[0], names), notes, seconds)
+    if isinstance(step, Slides | Slices):
         return Change(part, None, _slide_show(step, converted, names))
+    if isinstance(step, Rewrite):
+        if step.form is Form.TEXT:
+            return _as_text(part, step.data, names)
+        if step.form is Form.LEAN:
+            return Change(part, replace(part, data=step.data))
+        return Change(part, _retyped(part, step.content_type, step.data, names))
     if isinstance(step, CutText):
-        kept = part.data[: step.budget - len(_CUT)].decode(errors="ignore")
-        return Change(part, replace(part, data=kept.encode() + _CUT))
+        words = facts.forms.text if facts.forms else part.data
+        cut = words[: step.budget - len(_CUT)].decode(errors="ignore").encode() + _CUT
+        return _as_text(part, cut, names) if facts.forms else Change(part, replace(part, data=cut))
     if isinstance(step, Note):
         return Change(part, None, (_note(part, step.excuse.value, names),))
-    return Change(part, part)
+    return Change(part, _labelled(part, step.label) if isinstance(step, Correct) else part)
+
+
+def _retyped(part: Part, content_type: str, data: bytes, names: _Names) -> Part:
+    location = names.for_type(part.location, content_type)
+    name = location if part.name == part.location else names.for_type(part.name, content_type)
+    return Part(content_type, data, part.content_id, location, name)
+
+
+def _as_text(part: Part, words: bytes, names: _Names) -> Change:
+    return Change(part, None, (Slide((text_part(words.decode(), names.new("file", "txt")),)),))
 
 
 def _losses(step: Step) -> list[str]:
@@ -144,13 +191,19 @@ def _note(about: Part, wording: str, names: _Names) -> Slide:
     return Slide((text_part(wording.format(label=label), names.new("note", "txt")),))
 
 
-def _slide_show(step: Slides, converted: Sequence[bytes], names: _Names) -> tuple[Slide, ...]:
-    parts = []
-    for piece, data in zip(pieces(step), converted, strict=True):
-        stem = "frame" if piece is step.frame else "sound"
-        name = names.new(stem, _EXTENSIONS[piece.content_type])
-        parts.append(Part(piece.content_type, data, name, name))
-    slides = [Slide((frame,), _FRAME_SECONDS) for frame in parts[: step.count]]
+def _slide_show(
+    step: Slides | Slices, converted: Sequence[bytes], names: _Names
+) -> tuple[Slide, ...]:
+    def made(stem: str, content_type: str, data: bytes) -> Part:
+        name = names.new(stem, _EXTENSIONS[content_type])
+        return Part(content_type, data, name, name)
+
+    if isinstance(step, Slices):
+        slices = (made("slice", step.frame.content_type, data) for data in converted)
+        return tuple(Slide((each,), _SLICE_SECONDS) for each in slices)
+    stills = converted[:-1] if step.sound else converted
+    slides = [Slide((made("frame", step.frame.content_type, s),), _FRAME_SECONDS) for s in stills]
     if step.sound:  # phones stop a sound when its slide ends, so it plays whole on the last
-        slides[-1] = Slide(tuple(parts[-2:]), max(_FRAME_SECONDS, step.seconds))
+        sound = made("sound", step.sound.content_type, converted[-1])
+        slides[-1] = Slide((*slides[-1].parts, sound), max(_FRAME_SECONDS, step.seconds))
     return tuple(slides)

@@ -3,20 +3,22 @@
 from collections.abc import Mapping, Sequence
 
 from adaptation.clips.choosing import SMALLEST_CLIP, clip_step
+from adaptation.documents.steps import lean_step
 from adaptation.handsets.capabilities import Capabilities
 from adaptation.images.steps import SMALLEST_BUDGET, image_step
-from adaptation.steps import Conversion, CutText, Drop, Excuse, Note, Step
+from adaptation.steps import Conversion, CutText, Drop, Excuse, Form, Note, Rewrite, Step
 from adaptation.survey import Facts, Kind
 
 _NOTE_SIZE = 128
 _SHORTEST_TEXT = 256
-_FLOORS = {Kind.IMAGE: SMALLEST_BUDGET, Kind.TEXT: _SHORTEST_TEXT}
 
 
 def weight(facts: Facts, step: Step | None) -> int:
     """The bytes that a part takes and might give up."""
     if isinstance(step, Conversion | CutText):
         return step.budget
+    if isinstance(step, Rewrite):
+        return len(step.data)
     if isinstance(step, Note | Drop) or facts.kind is Kind.PROTECTED:
         return 0
     return len(facts.part.data)
@@ -29,7 +31,7 @@ def share_out(
     result = list(steps)
     reason = f"the message must fit {phone.max_size} bytes"
     wants = {index: want for index, want in enumerate(map(weight, parts, steps)) if want}
-    floors = {i: min(want, _floor(parts[i], want)) for i, want in wants.items()}
+    floors = {i: min(want, _floor(parts[i], steps[i], want)) for i, want in wants.items()}
     # What cannot shrink enough goes, the largest and then the latest first.
     for index in sorted(floors, key=lambda i: (floors[i], i), reverse=True):
         if sum(floors.values()) <= room:
@@ -45,7 +47,7 @@ def share_out(
             return None
         del wants[index], floors[index]
     # Words matter more than pixels: text is cut only if small images leave no room for it.
-    whole_texts = floors | {i: wants[i] for i in wants if parts[i].kind is Kind.TEXT}
+    whole_texts = floors | {i: wants[i] for i in wants if _is_text(parts[i], steps[i])}
     if sum(whole_texts.values()) <= room:
         floors = whole_texts
     if sum(floors.values()) > room:
@@ -58,21 +60,36 @@ def share_out(
     for served, index in enumerate(short):
         share = shares[index] + spare // (len(short) - served)
         if share < wants[index]:
-            result[index] = _within(parts[index], phone, share, reason)
+            result[index] = _within(parts[index], steps[index], phone, share, reason)
         spare = max(0, spare + shares[index] - weight(parts[index], result[index]))
     return tuple(result)
 
 
-def _floor(facts: Facts, want: int) -> int:
-    return SMALLEST_CLIP if facts.clip else _FLOORS.get(facts.kind, want)
+def _is_text(facts: Facts, step: Step | None) -> bool:
+    return facts.kind is Kind.TEXT or (isinstance(step, Rewrite) and step.form is Form.TEXT)
 
 
-def _within(facts: Facts, phone: Capabilities, share: int, reason: str) -> Step | None:
+def _floor(facts: Facts, step: Step | None, want: int) -> int:
+    """The fewest bytes that a part can shrink to."""
+    if _is_text(facts, step):
+        return _SHORTEST_TEXT
+    if facts.kind is Kind.IMAGE:
+        return SMALLEST_BUDGET
+    if facts.forms and facts.forms.lean and not isinstance(step, Rewrite):
+        return len(facts.forms.lean)
+    return SMALLEST_CLIP if facts.clip else want
+
+
+def _within(
+    facts: Facts, step: Step | None, phone: Capabilities, share: int, reason: str
+) -> Step | None:
+    if _is_text(facts, step):
+        return CutText(share - share % _SHORTEST_TEXT, reason=reason)
     if facts.kind is Kind.IMAGE:
         return image_step(facts, phone, share)
     if facts.kind is Kind.CLIP:
         return clip_step(facts, phone, share)
-    return CutText(share - share % _SHORTEST_TEXT, reason=reason)
+    return lean_step(facts, reason)
 
 
 def _water_fill(wants: Mapping[int, int], floors: Mapping[int, int], room: int) -> dict[int, int]:

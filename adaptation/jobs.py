@@ -13,6 +13,8 @@ _FAILURE_SECONDS = 300
 
 
 class Jobs:
+    """The adapter's running work, with its small results and its recent failures."""
+
     def __init__(self) -> None:
         self._tasks: set[asyncio.Task[Any]] = set()
         self._running: dict[str, asyncio.Task[Any]] = {}
@@ -37,13 +39,19 @@ class Jobs:
         """One job for all who ask while it runs. A hang or a crash is held against `subject`."""
         job: asyncio.Task[_T] | None = self._running.get(key)
         if job is None:
-            for name in (key, subject):
-                until, reason, lasting = self._failures.get(name, (0, "", False))
-                if reason and monotonic() < until:
-                    raise MediaError(reason, lasting=lasting)
+            if error := self.failure(key, subject):
+                raise error
             job = self._running[key] = self.detach(self._watched(key, subject, work))
         await asyncio.wait([job])  # which, when cancelled, leaves the job running
         return job.result()
+
+    def failure(self, key: str, subject: str) -> MediaError | None:
+        """Why that job failed, if it did so in the last few minutes."""
+        for name in (key, subject):
+            until, reason, lasting = self._failures.get(name, (0, "", False))
+            if reason and monotonic() < until:
+                return MediaError(reason, lasting=lasting)
+        return None
 
     async def remembered(self, key: str, work: Callable[[], Coroutine[Any, Any, _T]]) -> _T:
         """As `shared`, for a small result that is worth keeping."""

@@ -11,6 +11,23 @@ BMP = "image/bmp"
 TIFF = "image/tiff"
 MP4 = "video/mp4"
 THREE_GP = "video/3gpp"
+AMR = "audio/amr"
+AMR_WB = "audio/amr-wb"
+VCARD = "text/x-vcard"
+VLOCATION = "text/x-vlocation"
+VCALENDAR = "text/x-vcalendar"
+ICALENDAR = "text/calendar"
+MARKUP = ("text/html", "application/xhtml+xml", "application/vnd.wap.xhtml+xml")
+VAGUE_LABELS = (
+    *(
+        "application/octet-stream",
+        "binary/octet-stream",
+        "application/unknown",
+        "application/binary",
+    ),
+    *("*/*", "image/*", "audio/*", "video/*", "text/*", "application/*", ""),
+)
+"""They say nothing of the format."""
 
 EXTENSIONS = {JPEG: "jpg", PNG: "png", GIF: "gif", WEBP: "webp", HEIC: "heic", WBMP: "wbmp"}
 """The image types that we write, the most useful for a photograph first."""
@@ -27,25 +44,53 @@ CLIP_EXTENSIONS = {
 """The types of sound and video that we write."""
 
 _ALIASES = {
-    JPEG: "image/jpg image/pjpeg image/jpe",
+    JPEG: "image/jpg image/pjpeg image/jpe image/jfif",
     PNG: "image/x-png image/apng",
+    GIF: "image/x-gif",
+    TIFF: "image/tif image/x-tiff",
     WBMP: "image/wbmp image/x-wbmp image/x-wap.wbmp",
     HEIC: "image/heif image/heic-sequence image/heif-sequence",
-    BMP: "image/x-bmp image/x-ms-bmp",
+    BMP: "image/x-bmp image/x-ms-bmp image/ms-bmp image/x-windows-bmp",
     "image/svg+xml": "image/svg image/svg-xml",
-    "audio/amr": "audio/x-amr audio/amr-nb",
-    "audio/mpeg": "audio/mp3 audio/x-mp3 audio/mpeg3 audio/x-mpeg3 audio/x-mpeg audio/mpg",
-    "audio/midi": "audio/mid audio/x-mid audio/x-midi",
-    "audio/wav": "audio/x-wav audio/wave audio/vnd.wave",
-    "audio/mp4": "audio/m4a audio/x-m4a",
-    "audio/aac": "audio/x-aac audio/x-hx-aac-adts",
-    "audio/3gpp": "audio/3gp",
-    "video/3gpp": "video/3gp",
-    "video/mp4": "video/mpeg4 video/x-m4v",
+    AMR: "audio/x-amr audio/amr-nb",
+    AMR_WB: "audio/awb audio/amrwb audio/x-amr-wb",
+    "audio/mpeg": "audio/mp3 audio/x-mp3 audio/mpeg3 audio/x-mpeg3 audio/x-mpeg audio/mpg"
+    " audio/x-mpg audio/mpg3 audio/x-mpegaudio",
+    "audio/midi": "audio/mid audio/x-mid audio/x-midi audio/smf",
+    "audio/sp-midi": "audio/sp-mid audio/spmidi",
+    "audio/wav": "audio/x-wav audio/wave audio/x-wave audio/vnd.wave audio/x-ms-wav",
+    "audio/mp4": "audio/m4a audio/x-m4a audio/mpeg4",
+    "audio/aac": "audio/x-aac audio/x-hx-aac-adts audio/aac-adts",
+    "audio/3gpp": "audio/3gp audio/3ga",
+    "audio/ogg": "audio/x-ogg application/ogg",
+    "audio/flac": "audio/x-flac",
+    "audio/basic": "audio/au audio/x-au",
+    "audio/x-aiff": "audio/aiff",
+    "audio/x-ms-wma": "audio/wma",
+    "audio/vnd.qcelp": "audio/qcelp",
+    "application/vnd.smaf": "application/x-smaf audio/mmf audio/x-mmf audio/smaf audio/x-smaf",
+    THREE_GP: "video/3gp",
+    "video/3gpp2": "video/3g2",
+    MP4: "video/mpeg4 video/x-m4v video/x-mp4 video/x-mpeg4 video/mpg4 video/mpeg-4",
+    "video/mpeg": "video/mpg video/x-mpeg",
     "video/hevc": "video/h265",
-    "text/x-vcard": "text/vcard text/directory",
-    "text/x-imelody": "audio/imelody audio/x-imelody audio/imy audio/x-imy",
+    "video/x-ms-wmv": "video/wmv",
+    "video/x-ms-asf": "video/asf",
+    "video/x-msvideo": "video/avi video/msvideo video/vnd.avi",
+    "video/x-matroska": "video/mkv",
+    "video/x-flv": "video/flv",
+    VCARD: "text/vcard text/directory text/v-card application/vcard application/x-vcard",
+    VCALENDAR: "text/vcalendar text/x-vcalender",
+    ICALENDAR: "text/x-calendar application/ics",
+    "text/x-imelody": "audio/imelody audio/x-imelody audio/imy audio/x-imy text/imelody"
+    " audio/i-melody",
+    "application/smil": "application/smil+xml",
+    "application/pdf": "application/x-pdf",
+    "application/zip": "application/x-zip-compressed application/x-zip",
+    "application/java-archive": "application/x-java-archive",
 }
+DIALECTS = {"audio/sp-midi": "audio/midi", "audio/midi": "audio/sp-midi"}
+"""Other formats, near enough that a handset plays the one under the other's label."""
 _CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 
 

@@ -4,10 +4,23 @@ from dataclasses import replace
 
 from adaptation.assembly import largest_size, with_short_headers
 from adaptation.budgeting import share_out, weight
+from adaptation.clips import playing
 from adaptation.clips.choosing import clip_step
+from adaptation.documents.steps import document_step
 from adaptation.handsets.capabilities import Capabilities
 from adaptation.images.steps import image_step
-from adaptation.steps import ORIGINAL, Correct, Drop, Excuse, Note, Plan, Step
+from adaptation.steps import (
+    ORIGINAL,
+    Conversion,
+    Correct,
+    Drop,
+    Excuse,
+    Note,
+    Plan,
+    Rewrite,
+    Step,
+    pieces,
+)
 from adaptation.survey import Facts, Kind, Survey
 from mmscodecs.message import Message, Part
 from mmscodecs.mm1.replies import retrieval_size
@@ -24,7 +37,7 @@ def make_plan(survey: Survey, phone: Capabilities) -> Plan:
         return ORIGINAL
     pairs = zip(message.parts, survey.facts, strict=True)
     steps = tuple(_step(part, facts, phone) for part, facts in pairs)
-    plan = Plan(steps) if any(steps) else ORIGINAL
+    plan = _planned(steps, phone) if any(steps) else ORIGINAL
     only_corrected = all(step is None or isinstance(step, Correct) for step in steps)
     if only_corrected and _size_ceiling(survey) <= phone.max_size:
         return plan
@@ -32,23 +45,45 @@ def make_plan(survey: Survey, phone: Capabilities) -> Plan:
         return plan
     crowded = retrieval_size(replace(message, parts=())) > phone.max_size // 2
     short_headers = crowded and with_short_headers(message) != message
-    return _squeezed(survey, Plan(steps, short_headers), phone)
+    return _squeezed(survey, _planned(steps, phone, short_headers), phone)
+
+
+def _planned(
+    steps: tuple[Step | None, ...], phone: Capabilities, short_headers: bool = False
+) -> Plan:
+    written = {step.content_type for step in steps if isinstance(step, Rewrite)}
+    for step in steps:
+        if isinstance(step, Conversion):
+            written.update(piece.content_type for piece in pieces(step))
+    labels = ((name, phone.label_for(name)) for name in sorted(written))
+    return Plan(
+        steps,
+        short_headers,
+        tuple((name, label) for name, label in labels if label and label != name),
+    )
 
 
 def _step(original: Part, facts: Facts, phone: Capabilities) -> Step | None:
     """What a part needs, whatever the size of the message."""
-    content_type = facts.part.content_type
-    if facts.kind is Kind.IMAGE and (step := image_step(facts, phone)):
+    content_type, step = facts.part.content_type, None
+    if facts.kind is Kind.IMAGE:
+        step = image_step(facts, phone)
+    elif facts.kind is Kind.CLIP:
+        step = clip_step(facts, phone)
+    elif facts.kind is Kind.OTHER:
+        step = document_step(facts, phone)
+    # A smartphone can save what it cannot show, and an app may open it. That beats a note.
+    takes_the_file = phone.unshown is not None and not phone.refuses(content_type)
+    if step and not (takes_the_file and isinstance(step, Note)):
         return step
-    if facts.kind is Kind.CLIP and (step := clip_step(facts, phone)):
-        return step
-    if facts.kind is Kind.OTHER and not phone.accepts(content_type):
-        return Note(Excuse.UNSUPPORTED, reason=f"the phone does not take {content_type}")
-    if facts.part is original:
+    label = playing.label(facts, phone) or content_type
+    if label != original.content_type:
+        if label == content_type:
+            return Correct(label, reason=f"it is {content_type}, not {original.content_type}")
+        return Correct(label, reason=f"that is what the phone lists for {content_type}")
+    if facts.part.data is original.data and facts.part.charset == original.charset:
         return None
-    if content_type != original.content_type:
-        return Correct(reason=f"it is {content_type}, not {original.content_type}")
-    return Correct(reason="text is sent as UTF-8, and labelled so")
+    return Correct(label, reason="text is sent as UTF-8")
 
 
 def _squeezed(survey: Survey, plan: Plan, phone: Capabilities) -> Plan:
@@ -74,7 +109,7 @@ def _shrunk(survey: Survey, plan: Plan, phone: Capabilities) -> Plan | None:
         steps = share_out(survey.facts, plan.steps, phone, room)
         if steps is None:
             break
-        candidate = replace(plan, steps=steps)
+        candidate = _planned(steps, phone, plan.short_headers)
         excess = largest_size(survey, candidate) - phone.max_size
         if excess <= 0:
             return candidate

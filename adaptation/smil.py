@@ -1,6 +1,7 @@
 """Keeping a presentation true to parts that were renamed, or replaced by slides."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from mmscodecs.text import xml_as_utf8
 _LARGEST = 128 * 1024  # it is parsed on the event loop; 200 slides take a quarter of this
 _SLIDE_SECONDS = 5
 _TAGS = {"image": "img", "text": "text", "audio": "audio", "video": "video"}
+_TIMED = ("audio/", "video/")
+_CLOCK = re.compile(r"(?:(\d{1,4}):)??(?:(\d{1,2}):)?(\d{1,9}(?:\.\d{1,9})?)\s*(ms|s|min|h)?")
+_UNITS = {"ms": 0.001, "min": 60, "h": 3600}
 _BLANK = (
     b'<smil><head><layout><root-layout/><region id="Image" top="0" left="0" width="100%"'
     b' height="80%" fit="meet"/><region id="Text" top="80%" left="0" width="100%" height="20%"/>'
@@ -22,16 +26,22 @@ _BLANK = (
 
 
 class Slide(NamedTuple):
+    """Parts that are shown together, and for how long."""
+
     parts: tuple[Part, ...]
     seconds: float = _SLIDE_SECONDS
 
 
 class Change(NamedTuple):
+    """What has become of one part."""
+
     old: Part
     new: Part | None
     """None if slides take its place."""
     slides: tuple[Slide, ...] = ()
     """To follow the one that it was on: phones show only one text and one picture on each."""
+    seconds: float | None = None
+    """Its new length, if it is a clip that was cut."""
 
     @property
     def matters(self) -> bool:
@@ -58,17 +68,18 @@ def update(
     unshown = {id(change): change.slides for change in changes}
     try:
         for element in list(body.iterdescendants(etree.Element)):
-            source = element.get("src", "").strip()
-            change = by_reference.get(source) or by_reference.get(normal_reference(source))
+            source, change = element.get("src", "").strip(), _change_of(element, by_reference)
             if change is None or not change.matters:
                 continue
             own = element.get("region")
             regions = (text_region or own, own or picture_region)
             first = unshown.pop(id(change), ())
             slides = change.slides if len(change.slides) == 1 else first  # a show runs once
-            _follow(element, [_slide(body, slide, *regions) for slide in slides])
+            made = [_slide(body, slide, *regions) for slide in slides]
+            _follow(element, made)
+            _retime(element, change, by_reference)
             if change.new is None:
-                _remove_with_slide(element)
+                _give_way(element, made)
             elif not (source.lower().startswith("cid:") and _is_id(source, change.new)):
                 element.set("src", change.new.location or change.new.name)
         for slide in (*chain.from_iterable(unshown.values()), *ending):
@@ -122,7 +133,7 @@ def _slide(
 ) -> etree._Element:
     """At the end, for now."""
     namespace = str(body.tag).removesuffix("body")
-    par = etree.SubElement(body, f"{namespace}par", dur=f"{slide.seconds * 1000:.0f}ms")
+    par = etree.SubElement(body, f"{namespace}par", dur=_clock(slide.seconds))
     for part in slide.parts:
         tag = _TAGS.get(part.content_type.partition("/")[0], "ref")
         source = part.location or part.name or f"cid:{part.content_id}"
@@ -142,11 +153,59 @@ def _follow(element: etree._Element, slides: Sequence[etree._Element]) -> None:
         _slide_of(element).addnext(slide)
 
 
-def _remove_with_slide(element: etree._Element) -> None:
+def _change_of(element: etree._Element, by_reference: Mapping[str, Change]) -> Change | None:
+    source = element.get("src", "").strip()
+    return by_reference.get(source) or by_reference.get(normal_reference(source))
+
+
+def _retime(element: etree._Element, change: Change, by_reference: Mapping[str, Change]) -> None:
+    """A slide that was timed by a clip does not outlast what is left of it."""
+    if not change.old.content_type.startswith(_TIMED) or (change.new and not change.seconds):
+        return
+    slide, seconds = _slide_of(element), change.seconds or _SLIDE_SECONDS
+    shown = list(slide.iter(etree.Element))
+    for other in (_change_of(each, by_reference) for each in shown if each is not element):
+        if other and other.new and other.new.content_type.startswith(_TIMED):
+            if not other.seconds:
+                return  # another clip still plays there
+            seconds = max(seconds, other.seconds)
+    for each in shown:
+        if _seconds(each.get("begin", "")) >= seconds:
+            del each.attrib["begin"]
+        for name in ("dur", "end"):
+            if _seconds(each.get(name, "")) > seconds:
+                each.set(name, _clock(seconds))
+    if change.new is None and slide.get("dur") is None:
+        slide.set("dur", _clock(seconds))
+
+
+def _seconds(clock: str) -> float:
+    """0 for what is no clock value, such as `indefinite`."""
+    found = _CLOCK.fullmatch(clock.strip())
+    if found is None:
+        return 0
+    hours, minutes, number, unit = found.groups()
+    return int(hours or 0) * 3600 + int(minutes or 0) * 60 + float(number) * _UNITS.get(unit, 1)
+
+
+def _clock(seconds: float) -> str:
+    return f"{seconds * 1000:.0f}ms"
+
+
+def _give_way(element: etree._Element, made: Sequence[etree._Element]) -> None:
+    """Take an element out. The first picture that stands for it joins its caption."""
     slide = _slide_of(element)
     _remove(element)
-    if slide is not element and slide.find("*") is None:
+    if slide is element:
+        return
+    if slide.find("*") is None:
         _remove(slide)
+    elif made and made[0].find("{*}img") is not None and slide.find(".//{*}img") is None:
+        first = made[0]
+        if _seconds(first.get("dur", "")) > _seconds(slide.get("dur", "")):
+            slide.set("dur", first.get("dur", ""))
+        slide[:0] = list(first)
+        _remove(first)
 
 
 def _remove(element: etree._Element) -> None:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from adaptation import sniffing
 from adaptation.clips.containers import demuxer
 from adaptation.clips.probing import Clip
+from adaptation.documents.forms import Forms
 from adaptation.images import wbmp
 from adaptation.images.headers import Size, upright_size
-from adaptation.media_types import READABLE_IMAGES, WBMP, is_drm
+from adaptation.media_types import READABLE_IMAGES, WBMP, canonical, is_drm
 from mmscodecs import text
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part
 
@@ -19,6 +20,8 @@ _CLIP_TYPES = ("audio/", "video/", "application/ogg", "application/mp4")
 
 
 class Kind(Enum):
+    """The sorts of part, each of which is fitted in its own way."""
+
     PRESENTATION = auto()
     TEXT = auto()
     IMAGE = auto()
@@ -28,6 +31,8 @@ class Kind(Enum):
 
 
 class Facts(NamedTuple):
+    """What a part really is."""
+
     part: Part
     """With its real type, and in UTF-8 if it is text. The original if that was so already."""
     kind: Kind
@@ -36,10 +41,14 @@ class Facts(NamedTuple):
     """Why it cannot be read."""
     clip: Clip | None = None
     """What a sound or a video holds, if ffmpeg could tell."""
+    forms: Forms | None = None
+    """What else a part of no other kind could be sent as."""
 
 
 @dataclass(frozen=True)
 class Survey:
+    """A message, with the facts about its parts."""
+
     message: Message
     facts: tuple[Facts, ...]
     """One for each part, or none if the message may not be adapted."""
@@ -54,12 +63,14 @@ def examine(part: Part) -> Facts:
     label = part.content_type
     if is_drm(label):
         return Facts(part, Kind.PROTECTED)
-    if label == SMIL:
-        return Facts(_presentation_in_utf8(part), Kind.PRESENTATION)
-    if not (label.startswith("text/") and _reads_as_text(part)):
+    if canonical(label) == SMIL:
+        part = part if label == SMIL else replace(part, content_type=SMIL)
+    elif label == "text/*" or not (label.startswith("text/") and _reads_as_text(part)):
         real_type = sniffing.real_type(part)
         if real_type != label:
             part = replace(part, content_type=real_type, charset="", parameters=())
+    if part.content_type == SMIL:
+        return Facts(_presentation_in_utf8(part), Kind.PRESENTATION)
     if part.content_type in READABLE_IMAGES:
         return Facts(part, Kind.IMAGE, _size(part))
     if part.content_type.startswith(_CLIP_TYPES) and demuxer(part.data):
@@ -69,7 +80,7 @@ def examine(part: Part) -> Facts:
     # With no label, a vCard or a page names its character set inside, and is best left alone.
     if part.content_type.startswith("text/") and (part.charset or text.marked_codec(part.data)):
         part = _in_utf8(part)
-    return Facts(part, Kind.OTHER)
+    return Facts(part, Kind.OTHER, forms=Forms(part))
 
 
 def _size(part: Part) -> Size | None:

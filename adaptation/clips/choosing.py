@@ -1,31 +1,29 @@
 """The step for a sound or a video. Budgets are rounded down, so that handsets share steps."""
 
+from dataclasses import replace
 from math import log2
 
+from adaptation.clips.playing import objections
 from adaptation.clips.probing import Clip
 from adaptation.clips.sound_steps import sound_step
-from adaptation.clips.video_steps import ample_bytes, scaled, video_step, video_type
+from adaptation.clips.video_steps import ample_bytes, scaled, video_format, video_step
 from adaptation.handsets.capabilities import Capabilities
 from adaptation.images.steps import image_step
-from adaptation.media_types import JPEG, MP4, THREE_GP, canonical
+from adaptation.media_types import JPEG
 from adaptation.steps import ConvertImage, Excuse, Note, Slides, Step
 from adaptation.survey import Facts, Kind
 from mmscodecs.message import Part
 
 SMALLEST_CLIP = 4096
 _RUNGS = 8  # to a doubling
-_FAR_BEYOND = 2  # times the pixels of the phone's largest picture
 _MOST_SLIDES = 8
 _SLIDE_SIDE = 640
 _FAIR_SLIDE, _AMPLE_SLIDE = 10_000, 48_000
-_ISO_TYPES = (MP4, THREE_GP, "video/3gpp2", "video/quicktime", "audio/mp4", "audio/3gpp")
-_WITH_H264 = (MP4, "video/quicktime", "video/h264")
-_COMMON_CODECS = ("", "h263", "h264", "mpeg4", "aac", "amr_nb", "amr_wb", "mp3", "qcelp", "evrc")
 
 
 def clip_step(facts: Facts, phone: Capabilities, share: int | None = None) -> Step | None:
     """`share` is how many bytes the clip may take, where the message's size binds."""
-    clip, reasons = facts.clip, _objections(facts, phone)
+    clip, reasons = facts.clip, objections(facts, phone)
     excuse = Excuse.UNSUPPORTED if reasons else Excuse.TOO_LARGE
     if share is not None:
         reasons.append(f"the message must fit {phone.max_size} bytes")
@@ -36,12 +34,16 @@ def clip_step(facts: Facts, phone: Capabilities, share: int | None = None) -> St
     if clip is None:
         excuse = Excuse.UNREADABLE if facts.damage else excuse
         return Note(excuse, reason=f"{reason}; {facts.damage or 'there is no ffmpeg'}")
+    if clip.late:
+        reason += "; the phone could wait no longer for its conversion"
+        frames = _slides(facts, clip, phone, _most(share, phone), reason) if clip.video else None
+        return frames or Note(Excuse.LATE, reason=reason)
     step: Step | None = None
     if not clip.video:
         step = sound_step(clip, phone, _most(share, phone), reason)
-    elif content_type := video_type(clip, phone):
-        ample = _round_down(ample_bytes(clip, phone, content_type, len(facts.part.data)))
-        step = video_step(clip, phone, content_type, min(ample, _most(share, phone)), reason)
+    elif form := video_format(clip, phone):
+        ample = _round_down(ample_bytes(clip, phone, form, len(facts.part.data)))
+        step = video_step(clip, phone, form, min(ample, _most(share, phone)), reason)
     if clip.video and step is None:
         step = _slides(facts, clip, phone, _most(share, phone), reason)
     return step or Note(excuse, reason=reason)
@@ -51,28 +53,8 @@ def _most(share: int | None, phone: Capabilities) -> int:
     return _round_down(phone.max_size) if share is None else share
 
 
-def _objections(facts: Facts, phone: Capabilities) -> list[str]:
-    clip, content_type = facts.clip, canonical(facts.part.content_type)
-    if not phone.accepts(content_type):
-        return [f"the phone does not take {content_type}"]
-    if clip is None:
-        return []
-    reasons = []
-    if content_type in _ISO_TYPES:
-        rare = [codec for codec in (clip.video, clip.sound) if codec not in _COMMON_CODECS]
-        if clip.video == "h264" and not any(map(phone.accepts, _WITH_H264)):
-            rare.append("h264")
-        # A wildcard does not vouch for a codec.
-        unlisted = (c for c in rare if not phone.types & {f"video/{c}", f"audio/{c}"})
-        reasons += [f"the phone does not list {codec}" for codec in unlisted]
-    if clip.size.pixels > _FAR_BEYOND * phone.max_long_side * phone.max_short_side:
-        limit = f"{phone.max_long_side}x{phone.max_short_side}"
-        reasons.append(f"{clip.size.width}x{clip.size.height} is far larger than {limit}")
-    return reasons
-
-
 def _slides(facts: Facts, clip: Clip, phone: Capabilities, room: int, reason: str) -> Step | None:
-    sound = sound_step(clip, phone, room // 3, reason) if clip.sound else None
+    sound = sound_step(clip, phone, room // 3, reason) if clip.sound and not clip.late else None
     if sound and sound.cut:
         sound = None
     room -= sound.budget if sound else 0
@@ -80,10 +62,10 @@ def _slides(facts: Facts, clip: Clip, phone: Capabilities, room: int, reason: st
     count = max(1, min(count, room // SMALLEST_CLIP))
     size = scaled(clip.size, min(1, _SLIDE_SIDE / max(clip.size)))
     still = Facts(Part(JPEG, facts.part.data), Kind.IMAGE, size)
-    frame = image_step(still, phone, min(room // count, _AMPLE_SLIDE))
+    frame = image_step(still, replace(phone, slides=False), min(room // count, _AMPLE_SLIDE))
     if not isinstance(frame, ConvertImage):
         return None
-    return Slides(frame, count, clip.seconds, sound, reason=reason)
+    return Slides(frame, count, clip.seconds, sound, clip.late, reason=reason)
 
 
 def _round_down(size: int) -> int:

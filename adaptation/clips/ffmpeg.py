@@ -25,23 +25,38 @@ _ENVIRONMENT = {"MALLOC_ARENA_MAX": "1", "LC_ALL": "C"}
 
 
 class Output(NamedTuple):
+    """What a run of ffmpeg wrote."""
+
     log: str
     files: list[bytes]
     """Those whose names start with `out`, in order."""
 
 
 class Ffmpeg(NamedTuple):
+    """One ffmpeg program."""
+
     path: str
     encoders: frozenset[str]
+    tone_maps: bool = False
 
-    async def run(self, data: bytes, options: Sequence[str], timeout: float) -> Output:
-        """`options` are those that follow the input."""
+    async def run(
+        self, data: bytes, options: Sequence[str], timeout: float, decoding: Sequence[str] = ()
+    ) -> Output:
+        """`options` are those that follow the input, and `decoding` those that come before it."""
         container = demuxer(data)
         source = (
             *("-protocol_whitelist", "file", "-format_whitelist", container, "-f", container),
-            *("-max_pixels", str(_MOST_PIXELS), "-threads", "1", "-i", "in"),
+            *("-max_pixels", str(_MOST_PIXELS), "-threads", "1", *decoding, "-i", "in"),
         )
-        arguments = ("-nostdin", "-nostats", "-filter_threads", "1", *source, *options)
+        arguments = (
+            "-hide_banner",
+            "-nostdin",
+            "-nostats",
+            "-filter_threads",
+            "1",
+            *source,
+            *options,
+        )
         return await _run(self.path, arguments, data, timeout)
 
 
@@ -57,7 +72,7 @@ async def find(setting: str) -> Ffmpeg:
             reason = str(error)
             continue
         if encoders := frozenset(_ENCODER.findall(listing.log)):
-            return Ffmpeg(path, encoders)
+            return Ffmpeg(path, encoders, tone_maps="--enable-libzimg" in listing.log)
         reason = f"{path} lists no encoders"
     raise MediaError(reason, lasting=True)
 
@@ -79,7 +94,7 @@ async def _run(path: str, arguments: Sequence[str], data: bytes, timeout: float)
         with tempfile.TemporaryDirectory(prefix="mmsrelay-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             await asyncio.to_thread((folder / "in").write_bytes, data)
-            status = await _status((*launcher, path, "-hide_banner", *arguments), folder, timeout)
+            status = await _status((*launcher, path, *arguments), folder, timeout)
             output = await asyncio.to_thread(_collect, folder)
     except TimeoutError:
         raise MediaError(f"ffmpeg took more than {timeout:g} seconds", lasting=False) from None

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from adaptation.clips.ffmpeg import Ffmpeg
+from adaptation.handsets import decoders
 from adaptation.images.headers import Size
 from adaptation.images.pool import MediaError
 
@@ -15,20 +16,37 @@ _SIZE = re.compile(r", ([1-9]\d*)x([1-9]\d*)")
 _ASPECT = re.compile(r"SAR ([1-9]\d*):([1-9]\d*)")
 _RATE = re.compile(r", (\d+(?:\.\d+)?) (?:fps|tbr)")
 _ROTATION = re.compile(r"rotation of (-?\d+\.\d+) degrees")
+_PROFILE = re.compile(r" \(([^)/]+)\)")
+_HDR = re.compile(r"arib-std-b67|smpte2084")
+_TIERS = {
+    ("h264", "Constrained Baseline"): decoders.H264,
+    ("h264", "Baseline"): decoders.H264,
+    ("h264", "Main"): decoders.H264_HIGH,
+    ("h264", "High"): decoders.H264_HIGH,
+    ("hevc", "Main"): decoders.HEVC,
+    ("hevc", "Main 10"): decoders.HEVC_10,
+    ("mpeg4", "Simple Profile"): decoders.MPEG4,
+}
 _AMR = b"#!AMR\n"
 _AMR_FRAMES = (13, 14, 16, 18, 20, 21, 27, 32, 6, 1, 1, 1, 1, 1, 1, 1)
 
 
 class Clip(NamedTuple):
+    """What a sound or a video file holds."""
+
     seconds: float
     sound: str
     """The codec, if there is any sound."""
     encoders: frozenset[str]
     """Of the ffmpeg that would convert it."""
     video: str = ""
+    """The codec, with its profile where that is beyond the commonest."""
     size: Size = Size(0, 0)
     """As it is shown: upright, in square pixels."""
     frame_rate: int = 0
+    hdr: bool = False
+    late: bool = False
+    """The handset has waited for it too long, and must be given something quick."""
 
 
 async def probe(ffmpeg: Ffmpeg, data: bytes, timeout: float) -> Clip:
@@ -65,7 +83,10 @@ def _with_video(clip: Clip, codec: str, details: str) -> Clip:
         width, height = height, width
     rate = _RATE.search(line)
     frame_rate = max(1, round(float(rate[1]))) if rate else 30
-    return clip._replace(video=codec, size=Size(width, height), frame_rate=frame_rate)
+    if codec in ("h264", "hevc", "mpeg4") and (profile := _PROFILE.match(line)):
+        codec = _TIERS.get((codec, profile[1]), f"{codec} {profile[1]}")
+    hdr = _HDR.search(line) is not None
+    return clip._replace(video=codec, size=Size(width, height), frame_rate=frame_rate, hdr=hdr)
 
 
 def _amr_seconds(data: bytes) -> float:

@@ -6,13 +6,14 @@ import os
 from dataclasses import asdict
 from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from adaptation.handsets.capabilities import Capabilities
+from adaptation.handsets.decoders import Decoders
 
 log = logging.getLogger(__name__)
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 class Entry(NamedTuple):
@@ -22,6 +23,8 @@ class Entry(NamedTuple):
 
 
 class ProfileFiles:
+    """A folder with one small JSON file for each profile URL."""
+
     def __init__(self, folder: Path, default: Capabilities, most_files: int) -> None:
         self._folder = folder
         self._most_files = most_files
@@ -33,22 +36,17 @@ class ProfileFiles:
         path = self._path(url)
         try:
             record = json.loads(path.read_bytes())
+            values = record["capabilities"]
+            capabilities = None if values is None else _capabilities(values)
+            if record["format"] == 1:
+                # It lacks the screen and the codecs, but serves if the maker's server is gone.
+                return Entry(capabilities, 0)
             if any(record[name] != value for name, value in self._stamp.items()):
                 return None
-            values = record["capabilities"]
-            capabilities = None
-            if values is not None:
-                capabilities = Capabilities(
-                    int(values["max_size"]),
-                    int(values["max_long_side"]),
-                    int(values["max_short_side"]),
-                    frozenset(map(str, values["types"])),
-                    values["mms_version"] and int(values["mms_version"]),
-                )
             return Entry(capabilities, float(record["expires"]))
         except FileNotFoundError:
             return None
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             log.warning("ignoring the profile file %s: %r", path, error)
             return None
 
@@ -79,3 +77,18 @@ class ProfileFiles:
     def _path(self, url: str) -> Path:
         digest = sha256(url.encode(errors="replace")).hexdigest()
         return self._folder / f"uaprof-{digest[:32]}.json"
+
+
+def _capabilities(values: dict[str, Any]) -> Capabilities:
+    screen, decoders = values.get("screen"), values.get("decoders")
+    return Capabilities(
+        int(values["max_size"]),
+        int(values["max_long_side"]),
+        int(values["max_short_side"]),
+        frozenset(map(str, values["types"])),
+        values["mms_version"] and int(values["mms_version"]),
+        spellings=frozenset(map(str, values.get("spellings", ()))),
+        screen=(int(screen[0]), int(screen[1])) if screen else None,
+        decoders=Decoders(frozenset(map(str, decoders[0])), int(decoders[1])) if decoders else None,
+        assumed=frozenset(map(str, values.get("assumed", ()))),
+    )

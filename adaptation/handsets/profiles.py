@@ -29,6 +29,8 @@ class _Lookup(NamedTuple):
 
 
 class Profiles:
+    """The profiles that handsets have named, each fetched once."""
+
     def __init__(
         self,
         folder: Path,

@@ -16,6 +16,9 @@ from adaptation.handsets.uaprof import profile_url
 from adaptation.media_types import canonical
 
 _LONGEST_USER_AGENT = 500
+_ANDROID_MARK = " (Android)"
+_GUESSED = frozenset({"size", "sides", "types"})
+_guess = lru_cache(maxsize=1024)(user_agents.guess)
 
 
 class HandsetHeaders(NamedTuple):
@@ -28,6 +31,9 @@ class HandsetHeaders(NamedTuple):
     @classmethod
     def of(cls, headers: MultiMapping[str]) -> "HandsetHeaders":
         user_agent = headers.get("User-Agent", "")[:_LONGEST_USER_AGENT]
+        # It goes into the User-Agent, because that is what the relay remembers of a handset.
+        if headers.get("Accept") == user_agents.ANDROID_ACCEPT and not _guess(user_agent):
+            user_agent += _ANDROID_MARK
         return cls(profile_url(headers), user_agent, profile_diffs.diffs(headers))
 
 
@@ -44,8 +50,9 @@ class Override:
     refuse: Sequence[str] = ()
 
     def matches(self, described: HandsetHeaders) -> bool:
-        pairs = ((described.profile, self.profile), (described.user_agent, self.user_agent))
-        return all(fnmatchcase(value.lower(), pattern.lower()) for value, pattern in pairs)
+        names = (described.user_agent, described.user_agent.removesuffix(_ANDROID_MARK))
+        named = any(fnmatchcase(name.lower(), self.user_agent.lower()) for name in names)
+        return named and fnmatchcase(described.profile.lower(), self.profile.lower())
 
     def apply(self, phone: Capabilities) -> Capabilities:
         phone = self.start_from or phone
@@ -62,6 +69,8 @@ class Override:
 
 
 class Recogniser:
+    """Works out a handset from its profile, its User-Agent and the operator's overrides."""
+
     def __init__(
         self, profiles: Profiles, local: LocalProfiles | None, overrides: Sequence[Override]
     ) -> None:
@@ -77,10 +86,25 @@ class Recogniser:
         return self.refine(found, described)
 
     def _refined(self, phone: Capabilities, described: HandsetHeaders) -> Capabilities:
-        if phone == self._profiles.default:  # no profile, or one that says nothing of MMS
-            phone = user_agents.guess(described.user_agent) or phone
+        if family := _guess(described.user_agent):
+            if phone == self._profiles.default or phone.assumed == _GUESSED:
+                phone = family  # there is no profile, or it says nothing of MMS
+            elif family.unshown is not None:
+                phone = _with_gaps_filled(phone, family)
         phone = profile_diffs.apply(phone, described.diffs)
         for override in self._overrides:
             if override.matches(described):
                 phone = override.apply(phone)
         return phone
+
+
+def _with_gaps_filled(phone: Capabilities, smartphone: Capabilities) -> Capabilities:
+    """What a smartphone's profile does not declare is no limit."""
+    if "size" in phone.assumed:
+        phone = replace(phone, max_size=smartphone.max_size)
+    if "sides" in phone.assumed:
+        long, short = smartphone.max_long_side, smartphone.max_short_side
+        phone = replace(phone, max_long_side=long, max_short_side=short)
+    if "types" in phone.assumed:
+        phone = replace(phone, types=smartphone.types, unshown=smartphone.unshown)
+    return phone

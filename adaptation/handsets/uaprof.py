@@ -3,11 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from lxml import etree
 
+from adaptation.handsets import decoders
 from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
-from adaptation.media_types import canonical
+from adaptation.media_types import EXTENSIONS, canonical
 from mmscodecs import text
 from mmscodecs.mm1.fields import V1_0
 
@@ -32,6 +34,8 @@ _CLASSES = {  # the poorest first
     "mp": "megapixel",
     "cr": "content-rich",
 }
+_OF_CODECS = re.compile(r"accept(?:-subset)?$|encoder$|codecsfordecoding$")
+_OF_PLATFORM = ("osname", "osvendor", "osversion", "browsername", "browserversion", "model")
 _FIRST_MARKUP = re.compile(r"<(?:!DOCTYPE|[A-Za-z])")
 
 
@@ -56,34 +60,69 @@ def profile_url(headers: Mapping[str, str]) -> str:
 def parse(data: bytes, default: Capabilities, *, is_diff: bool = False) -> Capabilities:
     """A missing or unreadable property comes from the richest class listed, or else `default`."""
     values = _properties(data)
-    listed = [name for code, name in _CLASSES.items() if code in values["mmscontentclass"]]
-    if listed and not is_diff:
-        default = CONTENT_CLASSES[listed[-1]]
-    sides = _sides(values["mmsmaximageresolution"])
+    classes = [CONTENT_CLASSES[_CLASSES[c]] for c in _CLASSES if c in values["mmscontentclass"]]
+    size, sides = _size(values["mmsmaxmessagesize"]), _sides(values["mmsmaximageresolution"])
+    spellings = [name for value in values["mmsccppaccept"] for name in _TYPE.findall(value)]
+    del spellings[_MOST_TYPES:]
+    types = frozenset(map(canonical, spellings))
+    stated = {"size": size, "sides": sides, "types": types}
+    assumed = frozenset(name for name, value in stated.items() if not value)
+    if is_diff:
+        assumed &= default.assumed
+    else:
+        if classes:
+            default, assumed = classes[-1], frozenset()
+        if types:
+            types |= _implied(types, classes or ([CONTENT_CLASSES["image-basic"]] if sides else []))
+        default = _with_hardware(default, values)
     long_side, short_side = sides or (default.max_long_side, default.max_short_side)
-    types = [name for value in values["mmsccppaccept"] for name in _TYPE.findall(value)]
     minors = [int(minor) for value in values["mmsversion"] for minor in _VERSION.findall(value)]
-    return Capabilities(
-        _size(values["mmsmaxmessagesize"]) or default.max_size,
-        long_side,
-        short_side,
-        frozenset(map(canonical, types[:_MOST_TYPES])) or default.types,
-        V1_0 + max(minors) if minors else default.mms_version,
+    return replace(
+        default,
+        max_size=size or default.max_size,
+        max_long_side=long_side,
+        max_short_side=short_side,
+        types=types or default.types,
+        spellings=frozenset(spellings) or default.spellings,
+        unshown=None if types else default.unshown,
+        mms_version=V1_0 + max(minors) if minors else default.mms_version,
+        assumed=assumed,
     )
 
 
+def _implied(types: frozenset[str], classes: list[Capabilities]) -> set[str]:
+    """What the content classes require of pictures or of video, if the profile lists none."""
+    missing = []
+    if types.isdisjoint({*EXTENSIONS, "image/*", "*/*"}):
+        missing.append("image/")
+    if not any(name.startswith(("video/", "*/")) for name in types):
+        missing.append("video/")
+    return {name for each in classes for name in each.types if name.startswith(tuple(missing))}
+
+
+def _with_hardware(phone: Capabilities, values: Mapping[str, list[str]]) -> Capabilities:
+    screen = _sides(values["screensize"])
+    android = any("android" in value for name in _OF_PLATFORM for value in values[name])
+    said = [value for name in values if _OF_CODECS.search(name) for value in values[name]]
+    return replace(phone, screen=screen, decoders=decoders.read(said, screen, android))
+
+
 def _properties(data: bytes) -> defaultdict[str, list[str]]:
-    """The MMS properties by local name, all in lower case: makers use 18 namespaces."""
+    """The properties by local name, all in lower case: makers use 18 namespaces."""
     root = _root(data)
     values: defaultdict[str, list[str]] = defaultdict(list)
     is_rdf = False
     for element in root.iter(etree.Element):
         name = _local_name(element)
         is_rdf = is_rdf or name == "rdf"
-        if name.startswith("mms"):
+        if (
+            name.startswith("mms")
+            or name in (*_OF_PLATFORM, "screensize")
+            or _OF_CODECS.search(name)
+        ):
             items = [child.text for child in element.iter(etree.Element)]
             values[name] += [item.strip().lower() for item in items if item]
-    if not is_rdf and not values:
+    if not is_rdf and not any(name.startswith("mms") for name in values):
         raise ValueError(f"not a UAProf profile: it is <{_local_name(root)[:40]}>, not RDF")
     return values
 

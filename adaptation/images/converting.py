@@ -33,8 +33,17 @@ _TURNS = {
     8: Image.Transpose.ROTATE_90,
 }
 _SHARP = 0.13  # bytes a pixel, below which the encoder loses what the slower filter keeps
-# Best first: a quality, or 1 for PNG in full colour and GIF dithered. The last may be scaled down.
-_GRADES = {WEBP: (95, 88, 80, 65), HEIC: (80, 65, 50), PNG: (1, 0), GIF: (1, 0), WBMP: (0,)}
+# Best first: a quality, or a number of colours. The last may be scaled down.
+_FULL = 0  # for PNG every colour, and for GIF 256 dithered
+_GRADES = {
+    WEBP: (95, 88, 80, 65),
+    HEIC: (80, 65, 50),
+    PNG: (_FULL, 256),
+    GIF: (_FULL, 256),
+    WBMP: (2,),
+}
+_FEWER_COLOURS = (64, 16)  # lettering needs its pixels more than its shades
+_WITH_ALPHA = (PNG, GIF, WEBP)
 
 
 def measure(data: bytes, content_type: str) -> Size:
@@ -44,14 +53,31 @@ def measure(data: bytes, content_type: str) -> Size:
 
 
 def convert(data: bytes, source: str, target: str, size: Size, budget: int) -> bytes:
-    """An upright, opaque sRGB picture with no metadata, within `size` and `budget` bytes."""
+    """An upright sRGB picture with no metadata, within `size` and `budget` bytes."""
     prepare = partial(_prepared, size=size, sharp=budget > size.pixels * _SHARP)
     if target == GIF and is_animated(data):
         # The first frame may be whole where a later one is not.
         with suppress(OSError, EOFError, SyntaxError, ValueError, IndexError, struct.error):
-            if moving := animations.fit(_open(data, source), prepare, budget):
+            on_one = partial(prepare, backdrop=colours.backdrop_for(_open(data, source)))
+            if moving := animations.fit(_open(data, source), on_one, budget):
                 return moving
-    image = prepare(_open(data, source))
+    return _still(prepare(_open(data, source), keep_alpha=target in _WITH_ALPHA), target, budget)
+
+
+def slices(
+    data: bytes, source: str, target: str, size: Size, budget: int, whole: Size, count: int
+) -> list[bytes]:
+    """Scale it to `whole`, and cut pieces of `size` at even intervals from end to end."""
+    image = _prepared(_open(data, source), whole, sharp=True)
+    spare_width, spare_height = image.width - size.width, image.height - size.height
+    corners = (
+        (spare_width * n // (count - 1), spare_height * n // (count - 1)) for n in range(count)
+    )
+    pieces = (image.crop((x, y, x + size.width, y + size.height)) for x, y in corners)
+    return [_still(piece, target, budget) for piece in pieces]
+
+
+def _still(image: Image.Image, target: str, budget: int) -> bytes:
     still = jpeg_fitting.fit(image, budget) if target == JPEG else _fit(image, target, budget)
     if still is None:
         raise ValueError(f"it cannot be made to fit {budget} bytes")
@@ -59,11 +85,12 @@ def convert(data: bytes, source: str, target: str, size: Size, budget: int) -> b
 
 
 def _fit(image: Image.Image, target: str, budget: int) -> bytes | None:
-    *better, plainest = _GRADES[target]
+    is_drawing = target in (PNG, GIF) and colours.is_flat(image)
+    *better, plainest = _GRADES[target] + (_FEWER_COLOURS if is_drawing else ())
     for grade in better:
         if len(encoded := _encode(image, target, grade)) <= budget:
             return encoded
-        if len(encoded) > 4 * budget:
+        if len(encoded) > 4 * budget and not is_drawing:
             break
 
     def encode(side: int) -> bytes:
@@ -97,15 +124,29 @@ def _orientation(image: Image.Image) -> int:
         return 1  # damaged metadata does not spoil the picture
 
 
-def _prepared(image: Image.Image, size: Size, sharp: bool) -> Image.Image:
+def _prepared(
+    image: Image.Image,
+    size: Size,
+    sharp: bool,
+    backdrop: int | None = None,
+    keep_alpha: bool = False,
+) -> Image.Image:
     # Sides are matched long to long, so the result fits whichever way it is then turned.
     short, long = sorted(size)
     image.draft(None, (long, short) if image.width >= image.height else (short, long))
     image.load()
     turn = _TURNS.get(_orientation(image))  # after loading, which turns some formats itself
     sides = (long, short) if image.width >= image.height else (short, long)
-    small = resized(colours.opaque(image), sides, sharp=sharp)
-    small = colours.in_srgb(small, image.info.get("icc_profile"))
+    profile = image.info.get("icc_profile")
+    if keep_alpha and colours.alpha_of(image):
+        layer = resized(image.convert("RGBA"), sides, sharp=sharp)
+        grey = image.mode in ("L", "LA")
+        small = colours.in_srgb(layer.convert("L" if grey else "RGB"), profile).convert("RGB")
+        small.putalpha(layer.getchannel("A"))
+    else:
+        backdrop = colours.backdrop_for(image) if backdrop is None else backdrop
+        small = resized(colours.opaque(image, backdrop), sides, sharp=sharp)
+        small = colours.in_srgb(small, profile)
     if turn is not None:
         small = small.transpose(turn)
     elif small is image:
@@ -117,8 +158,11 @@ def _prepared(image: Image.Image, size: Size, sharp: bool) -> Image.Image:
 def _encode(image: Image.Image, target: str, grade: int) -> bytes:
     if target == WBMP:
         return wbmp.write(Size(*image.size), image.convert("1").tobytes())
-    if target == GIF or (target == PNG and not grade):
-        image = colours.paletted(image, Image.Dither.FLOYDSTEINBERG if grade else Image.Dither.NONE)
+    dither = Image.Dither.FLOYDSTEINBERG if grade == _FULL else Image.Dither.NONE
+    if target == GIF and image.mode == "RGBA":
+        image = colours.with_clear_colour(image, dither, grade or 256)
+    elif target == GIF or (target == PNG and grade != _FULL):
+        image = colours.paletted(image, dither, grade or 256)
     output = BytesIO()
     image.save(output, _format(target), quality=grade, interlace=False)
     return output.getvalue()

@@ -18,6 +18,8 @@ SIDEWAYS = (5, 6, 7, 8)
 
 
 class Size(NamedTuple):
+    """In pixels."""
+
     width: int
     height: int
 
@@ -65,6 +67,18 @@ def is_animated(data: bytes) -> bool:
         pixels = data.find(b"IDAT", 0, _ANIMATION_HEAD)
         return data.find(b"\0\0\0\x08acTL", 0, max(0, pixels)) > 0
     return data[8:16] == b"WEBPVP8X" and int.from_bytes(data[20:21]) & 0x02 != 0
+
+
+def may_be_transparent(data: bytes) -> bool:
+    """Whether a PNG, GIF or WebP provides for transparency. It may not use it."""
+    if data.startswith(b"\x89PNG"):
+        pixels = data.find(b"IDAT", 0, _ANIMATION_HEAD)
+        return data[25:26] in (b"\4", b"\6") or data.find(b"tRNS", 0, max(0, pixels)) > 0
+    if data.startswith(b"GIF8"):
+        first = _GIF_TIMING.search(data, 0, _ANIMATION_HEAD)
+        return bool(first and first[0][3] & 1)
+    flags = {b"WEBPVP8X": data[20:21], b"WEBPVP8L": data[24:25]}.get(data[8:16], b"")
+    return int.from_bytes(flags) & 0x10 != 0
 
 
 def _jpeg_size(data: bytes) -> Size | None:

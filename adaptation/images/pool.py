@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
@@ -10,11 +9,10 @@ from contextlib import suppress
 
 from adaptation.images import frames
 
-log = logging.getLogger(__name__)
-
 WORKER_COMMAND = (sys.executable, "-P", "-m", "adaptation.images.worker")
 _LONGEST_REPLY = 64 * 1024 * 1024
 _TRIES_IF_KILLED = 3
+IDLE_SECONDS = 120
 
 
 class MediaError(Exception):
@@ -26,19 +24,16 @@ class MediaError(Exception):
 
 
 class Pool:
+    """Workers start when a picture needs one, and stop when none has for a while."""
+
     def __init__(self, workers: int, timeout: float, max_pixels: int) -> None:
         self._timeout = timeout
         self._command = (*WORKER_COMMAND, str(max_pixels), str(timeout))
         self._turns = asyncio.Semaphore(workers)
         self._idle: list[Process] = []
         self._closed = False
-
-    async def warm(self) -> None:
-        async with self._turns:
-            try:
-                self._idle.append(await self._take())
-            except MediaError as error:
-                log.warning("%s", error)
+        self._rest: asyncio.TimerHandle | None = None
+        self._resting: set[asyncio.Task[int]] = set()
 
     async def run(self, request: frames.Fields, data: bytes) -> tuple[frames.Fields, bytes]:
         async with self._turns:
@@ -66,13 +61,24 @@ class Pool:
             await _stop(worker)
             raise
         self._idle.append(worker)
+        if self._rest:
+            self._rest.cancel()
+        self._rest = asyncio.get_running_loop().call_later(IDLE_SECONDS, self._stop_idle)
         return answer
+
+    def _stop_idle(self) -> None:
+        while self._idle:
+            task = asyncio.create_task(_stop(self._idle.pop()))
+            self._resting.add(task)
+            task.add_done_callback(self._resting.discard)
 
     async def close(self) -> None:
         """Stop the idle workers. A busy one stops when its `run` is cancelled."""
         self._closed = True
-        while self._idle:
-            await _stop(self._idle.pop())
+        if self._rest:
+            self._rest.cancel()
+        self._stop_idle()
+        await asyncio.gather(*self._resting)
 
     async def _take(self) -> Process:
         if self._closed:

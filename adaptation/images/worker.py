@@ -50,9 +50,19 @@ def _answer(head: bytes, data: bytes) -> bytes:
         request = json.loads(head)
         if request["job"] == "measure":
             return frames.pack({"size": converting.measure(data, request["source"])})
-        size, budget = Size(*request["size"]), request["budget"]
+        job = (
+            data,
+            request["source"],
+            request["target"],
+            Size(*request["size"]),
+            request["budget"],
+        )
         started = time.process_time()
-        converted = converting.convert(data, request["source"], request["target"], size, budget)
+        if request["job"] == "slice":
+            whole, count = Size(*request["whole"]), request["count"]
+            converted = frames.joined(converting.slices(*job, whole, count))
+        else:
+            converted = converting.convert(*job)
         return frames.pack({"cpu": time.process_time() - started}, converted)
     except UnidentifiedImageError:
         return frames.pack({"error": "its header is damaged, or it is not an image"})

@@ -13,7 +13,10 @@ from proxylets.common.web_headers import PRIVATE
 from proxylets.engine.exchange import Response
 
 _EVERYWHERE = frozenset({JPEG, PNG, GIF, "audio/mpeg", "audio/mp4", "video/mp4"})
-BROWSER = Capabilities(16 * 1024 * 1024, 2048, 1536, _EVERYWHERE)
+# The long side is so long that a panorama or a scrolled screenshot stays readable.
+BROWSER = Capabilities(
+    16 * 1024 * 1024, 16_000, 1536, _EVERYWHERE, screen=(2048, 1536), slides=False
+)
 INLINE = _EVERYWHERE | {WEBP, "audio/aac", "audio/ogg", "audio/wav", "video/webm"}
 """What most browsers open, and none runs."""
 # A phone picks the app for a download by its type.

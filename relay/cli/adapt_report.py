@@ -6,7 +6,7 @@ from pathlib import Path
 
 from adaptation.adapter import Plan
 from adaptation.handsets import uaprof
-from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.capabilities import ANY_SIDE, CONTENT_CLASSES, Capabilities
 from adaptation.handsets.fetching import Fetcher, FetchError
 from adaptation.handsets.recognition import HandsetHeaders
 from mmscodecs.errors import corrupt
@@ -33,8 +33,8 @@ async def main(config: Config, file: Path, profile: str, user_agent: str, out: P
         adapter.check(message.parts)
         survey = await adapter.survey(message)
         plan = adapter.plan(survey, phone)
-        _show_plan(message, phone, plan)
         result = (await adapter.apply(message, survey, plan)).message
+        _show_plan(message, phone, plan, adapter.explain(survey, plan))
     whole = replies.recipient_head("0", config.messages.version) + replies.shared_body(result)
     display.line(
         f"Result: {len(whole):,} bytes, {len(whole) / phone.max_size:.0%} of the limit", "bold"
@@ -74,14 +74,13 @@ async def _profile(config: Config, named: str) -> Capabilities:
         raise ValueError(f"{named}: {error}") from None
 
 
-def _show_plan(message: Message, phone: Capabilities, plan: Plan) -> None:
-    limits = (
-        f"{phone.max_size:,} bytes, pictures up to {phone.max_long_side}x{phone.max_short_side}"
-    )
-    display.line(f"Handset: {limits}", "bold")
+def _show_plan(message: Message, phone: Capabilities, plan: Plan, sentences: list[str]) -> None:
+    sides = f"up to {phone.max_long_side}x{phone.max_short_side}"
+    pictures = "of any size" if phone.max_short_side == ANY_SIDE else sides
+    display.line(f"Handset: {phone.max_size:,} bytes, pictures {pictures}", "bold")
     display.line(f"Plan {plan.key}", "bold")
-    for part, step in zip(message.parts, plan.steps or [None] * len(message.parts), strict=True):
+    for part, sentence in zip(message.parts, sentences, strict=True):
         display.line(f"{part.label} ({part.content_type}, {len(part.data):,} bytes)", indent=2)
-        display.line(f"{step}, because {step.reason}" if step else "unchanged", indent=4)
+        display.line(sentence, indent=4)
     if plan.short_headers:
         display.line("To and Cc are left out, because they crowd out the content", indent=2)

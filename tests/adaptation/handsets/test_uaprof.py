@@ -12,7 +12,7 @@ from mmscodecs.mm1 import fields
 from tests.adaptation.samples import DEFAULT, PROFILE, models, phone
 from tests.peers import needs_data
 
-EXPECTED = Capabilities(51200, 320, 240, frozenset({"image/jpeg", "audio/*"}), fields.V1_2)
+EXPECTED = Capabilities(51200, 320, 240, frozenset({"image/jpeg", "audio/*"}), fields.V1_2, spellings=frozenset({"image/jpg", "audio/*"}))
 URL = "http://maker.example/a.xml"
 
 
@@ -52,7 +52,7 @@ def test_spellings_of_one_profile(data):
 
 def test_each_property_defaults_separately():
     found = parse(PROFILE.replace(b"51200", b"plenty"), DEFAULT)
-    assert found == replace(EXPECTED, max_size=DEFAULT.max_size)
+    assert found == replace(EXPECTED, max_size=DEFAULT.max_size, assumed=frozenset({"size"}))
 
 
 def test_external_entities_are_not_read(tmp_path):
