@@ -12,7 +12,7 @@ from adaptation.documents.forms import Forms
 from adaptation.images import wbmp
 from adaptation.images.headers import Size, upright_size
 from adaptation.media_types import READABLE_IMAGES, WBMP, canonical, is_drm
-from mmscodecs import text
+from mmscodecs import charsets, text
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part
 
 _UTF8 = "utf-8"
@@ -95,7 +95,7 @@ def _reads_as_text(part: Part) -> bool:
     head = part.data[: sniffing.HEAD]
     if b"\0" not in head or text.marked_codec(head):
         return True
-    return (text.codec_for(part.charset) or "").startswith(("utf-16", "utf-32"))
+    return charsets.is_wide(part.charset)
 
 
 def _in_utf8(part: Part) -> Part:
