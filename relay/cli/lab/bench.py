@@ -78,6 +78,29 @@ def pictures(
         fail(str(error))
 
 
+@app.command()
+def video(
+    clip: Annotated[
+        Path | None,
+        typer.Argument(exists=True, dir_okay=False, help="By default, a made-up 1080p HEVC clip."),
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0.2, help="The made-up clip's length.")] = 10,
+    rounds: Annotated[int, typer.Option(min=1, help="How often to convert it.")] = 3,
+) -> None:
+    """Compare the CPU time of converting a clip with that of plain ffmpeg decoding it."""
+    from adaptation.images.pool import MediaError
+    from relay.lab.bench import video
+
+    async def show() -> None:
+        async for line in video.measure(clip, seconds, rounds):
+            print(line, flush=True)
+
+    try:
+        run(show())
+    except (MediaError, OSError) as error:
+        fail(f"cannot measure the clip: {error}")
+
+
 def read_profiles(folder: Path | None) -> dict[str, bytes] | None:
     if folder is None:
         return None

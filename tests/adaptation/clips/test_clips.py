@@ -90,7 +90,9 @@ async def test_a_1080p_clip_reaches_every_model(adapter, conversions, ffprobe, t
         assert retrieval_size(result) <= model.max_size, path.name
         assert all(model.accepts(part.content_type) for part in result.parts), path.name
         if result.parts[0].content_type == MP4:
-            assert retrieval_size(result) >= 0.6 * min(model.max_size, plan.steps[0].budget), path.name
+            assert retrieval_size(result) >= 0.6 * min(model.max_size, plan.steps[0].budget), (
+                path.name
+            )
     assert len(conversions) <= 25
 
 

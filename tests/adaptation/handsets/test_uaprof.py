@@ -12,7 +12,14 @@ from mmscodecs.mm1 import fields
 from tests.adaptation.samples import DEFAULT, PROFILE, models, phone
 from tests.peers import needs_data
 
-EXPECTED = Capabilities(51200, 320, 240, frozenset({"image/jpeg", "audio/*"}), fields.V1_2, spellings=frozenset({"image/jpg", "audio/*"}))
+EXPECTED = Capabilities(
+    51200,
+    320,
+    240,
+    frozenset({"image/jpeg", "audio/*"}),
+    fields.V1_2,
+    spellings=frozenset({"image/jpg", "audio/*"}),
+)
 URL = "http://maker.example/a.xml"
 
 
