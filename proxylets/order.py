@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-_CODECS = ("mm1_codec", "mm7_codec", "mm3_codec", "mm4_codec")
-_GATES = ("access_control", "vas_filter")
+CODECS = ("mm1_codec", "mm7_codec", "mm3_codec", "mm4_codec")
+GATES = ("access_control", "vas_filter")
 _POLICIES = ("rate_limit", "blocklist", "credit_check")
 _ANYWHERE = ("trace",)
 
 # Any of the first must come before any of the second that is in the same chain, and why.
 _REQUEST_ORDER = (
-    (_CODECS, (*_GATES, *_POLICIES, "mmserver"), "it needs the decoded request"),
+    (CODECS, (*GATES, *_POLICIES, "mmserver"), "it needs the decoded request"),
     (("mm1_codec",), ("cache_req",), "it needs the decoded request"),
     (("mm4_codec",), ("mm3_codec",), "it would take a peer's messages for e-mail"),
     (("access_control",), ("cache_req",), "a cached copy would be served to anyone"),
-    (_GATES, ("blocklist", "credit_check"), "it needs to know the caller"),
-    ((*_GATES, *_POLICIES, "cache_req"), ("mmserver",), "it answers, so nothing after it runs"),
+    (GATES, ("blocklist", "credit_check"), "it needs to know the caller"),
+    ((*GATES, *_POLICIES, "cache_req"), ("mmserver",), "it answers, so nothing after it runs"),
 )
 _RESPONSE_ORDER = (
     (("content_adaptor",), ("mm1_codec",), "it would encode the message before it is adapted"),
@@ -48,7 +48,7 @@ def faults(request: Sequence[str], response: Sequence[str]) -> Iterator[tuple[st
                 both = first in chain and second in chain and (first, second) not in _UNRELATED
                 if both and chain.index(first) > chain.index(second):
                     yield side, f"{second} must come after {first}: {why}"
-    for codec in _CODECS:
+    for codec in CODECS:
         if codec in request and codec not in response:
             yield "response", f"{codec} is missing: its requests would get no answer"
         elif codec in response and codec not in request:
@@ -56,7 +56,7 @@ def faults(request: Sequence[str], response: Sequence[str]) -> Iterator[tuple[st
     for name, codecs in _NEEDS.items():
         if name in request and not set(codecs.split(" or ")) & {*request, *response}:
             yield "request", f"{codecs} is missing: {name} needs the decoded request"
-    if "mmserver" in request and not set(_CODECS) & {*request, *response}:
+    if "mmserver" in request and not set(CODECS) & {*request, *response}:
         yield "request", "a codec is missing: mmserver needs the decoded request"
     yield from (("request", fault) for fault in _upstream_faults(request))
 
@@ -69,7 +69,7 @@ def _upstream_faults(request: Sequence[str]) -> Iterator[str]:
             yield f"{name} cannot share a chain with upstream: {_NOT_WITH_UPSTREAM[name]}"
         elif name not in _ANYWHERE and request.index(name) > request.index("upstream"):
             yield f"upstream must come after {name}: it answers, so nothing after it runs"
-        elif name in _POLICIES and not set(_CODECS) & set(request):
+        elif name in _POLICIES and not set(CODECS) & set(request):
             yield f"a codec is missing: {name} needs the decoded request"
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from proxylets.services.identity.identifier import Identifier
 from proxylets.services.routing import Router
 from proxylets.settings.web import LINK_PATH
 from relay.agents.http import Agent
+from relay.checking import doubts
+from relay.checking.faults import faults
 from relay.config import file as config_file
 from relay.config import reloading
 from relay.config.file import ConfigError
@@ -40,6 +43,8 @@ class Relay:
         self.dispatcher = Dispatcher(services, links(config, services))
         self.meter = Meter(services, lambda: list(self.dispatcher.runners), group)
         self.stopping = False
+        self.warnings: list[str] = []
+        """Those of this process's last start or reload."""
         self.questions: dict[str, Handler] = {
             "metrics": self.meter.own,
             "reload": self._reload_for_supervisor,
@@ -67,17 +72,25 @@ class Relay:
             source = await asyncio.to_thread(config_file.read, self._path)
             if not source.strip():  # as an editor leaves it for a moment, while saving
                 raise ConfigError(f"{self._path} is empty")
-            waiting = await self._adopt(source)
+            wanted, waiting = await self._adopt(source)
         except ConfigError as error:
             self.services.events.write("reload", {"outcome": "refused", "reason": error})
             raise
         if self._group:
             self._group.share_configuration(source)
             await self._group.ask_all("adopt", but_self=True)
+        await self.warn(wanted, await asyncio.to_thread(faults, wanted))
         self.services.events.write("reload", {"outcome": "ok", "needs_restart": ",".join(waiting)})
         return waiting
 
-    async def _adopt(self, source: bytes) -> list[str]:
+    async def warn(self, config: Config, at_next_start: Sequence[str] = ()) -> None:
+        """Log the warnings that `mmsrelay check` gives."""
+        self.warnings = await asyncio.to_thread(doubts.warnings, config)
+        self.warnings += [f"{fault}; the next start will fail" for fault in at_next_start]
+        for warning in self.warnings:
+            self.services.events.write("warning", {"reason": warning})
+
+    async def _adopt(self, source: bytes) -> tuple[Config, list[str]]:
         """Requests under way finish in the chains in which they began."""
         async with self._reloading:
             wanted = await asyncio.to_thread(config_file.load, self._path, source)
@@ -94,7 +107,7 @@ class Relay:
             self.agent.run, self.agent.limits = chains.run, config.limits
             services.cache.rules = Rules(config.cache.rules)
             await self.dispatcher.update(services, links(config, services))
-            return waiting
+            return wanted, waiting
 
     async def catch_up(self) -> None:
         """A restarted worker takes on the reloads that it missed."""

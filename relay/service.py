@@ -89,7 +89,7 @@ async def start(
     async with AsyncExitStack() as stack:
         events = stack.enter_context(EventLog(log_stream))
         try:
-            services = await _services(stack, config, clock, events)
+            services = await open_parts(stack, config, clock, events)
             await open_directory(stack, config, services)
             await _take_over(services.store)
             place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
@@ -100,6 +100,8 @@ async def start(
         await relay.catch_up()
         _in_background(stack, _keep_house(services, relay.meter))
         await _open_ports(stack, relay, place)
+        if not place.group or place.group.index == 0:
+            await relay.warn(config)
         _announce(config, events)
         yield relay
         relay.stopping = True
@@ -122,16 +124,15 @@ async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None
 
 
 def _announce(config: Config, events: EventLog) -> None:
-    if config.listen.host in ("0.0.0.0", "::") and not config.public_url:
-        log.warning("set public_url: handsets cannot fetch from %s", config.base_url)
     places = {"mms": config.mms_url, "admin": config.admin.listen, "data": config.data_dir}
     process = {"push": config.push.type, "pid": os.getpid()}
     events.write("started", {"listen": config.listen, **places, **process})
 
 
-async def _services(
+async def open_parts(
     stack: AsyncExitStack, config: Config, clock: Clock, events: EventLog
 ) -> Services:
+    """The store, the cache and the adapter, with the rest of what proxylets are given."""
     metrics = Metrics()
     store = await stack.enter_async_context(open_store(config, clock))
     cache = await stack.enter_async_context(open_cache(config.cache, clock, metrics))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from enum import Enum, auto
 from pathlib import Path
 
 from mmscodecs import national, text
@@ -41,6 +42,29 @@ def read_entries(path: Path) -> list[str]:
     return entries
 
 
+class Kind(Enum):
+    """How an entry matches an address."""
+
+    WHOLE = auto()
+    PREFIX = auto()
+    DOMAIN = auto()
+
+
+def readings(entry: str, numbering: Numbering) -> list[tuple[Kind, str]]:
+    """All that an entry stands for, in normal form."""
+    dialled = _DIALLED.fullmatch(_PUNCTUATION.sub("", entry))
+    if domain := _DOMAIN.fullmatch(entry):
+        return [(Kind.DOMAIN, domain[1].lower())]
+    if dialled and dialled[2]:
+        return [(Kind.PREFIX, prefix) for prefix in _prefixes(dialled[1], numbering)]
+    if dialled and dialled[1].startswith("+") and national.is_too_short(dialled[1]):
+        # As in +1900, which is how the rest of the configuration writes a prefix.
+        if isinstance(numbering, PrivateNumbering):  # where it may be a whole number too
+            return [(Kind.PREFIX, dialled[1]), (Kind.WHOLE, numbering.without_plus(dialled[1]))]
+        return [(Kind.PREFIX, dialled[1])]
+    return [(Kind.WHOLE, (numbering.normalise(entry) or entry).lower())]
+
+
 class AddressList:
     """The addresses that a list of entries covers."""
 
@@ -48,19 +72,10 @@ class AddressList:
         self._whole: set[str] = set()
         self._prefixes: set[str] = set()
         self._domains: set[str] = set()
+        sets = {Kind.WHOLE: self._whole, Kind.PREFIX: self._prefixes, Kind.DOMAIN: self._domains}
         for entry in entries:
-            dialled = _DIALLED.fullmatch(_PUNCTUATION.sub("", entry))
-            if domain := _DOMAIN.fullmatch(entry):
-                self._domains.add(domain[1].lower())
-            elif dialled and dialled[2]:
-                self._prefixes.update(_prefixes(dialled[1], numbering))
-            elif dialled and dialled[1].startswith("+") and national.is_too_short(dialled[1]):
-                # As in +1900, which is how the rest of the configuration writes a prefix.
-                self._prefixes.add(dialled[1])
-                if isinstance(numbering, PrivateNumbering):  # where it may be a whole number too
-                    self._whole.add(numbering.without_plus(dialled[1]))
-            else:
-                self._whole.add((numbering.normalise(entry) or entry).lower())
+            for kind, value in readings(entry, numbering):
+                sets[kind].add(value)
 
     def __contains__(self, address: str) -> bool:
         """Takes an address in normal form."""

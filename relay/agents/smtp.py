@@ -28,7 +28,7 @@ async def serve_smtp(listening: socket.socket, run: Run, config: Config) -> Asyn
     assert config.smtp
     # The library logs clients' mistakes as warnings. The chains log each outcome.
     logging.getLogger("mail.log").setLevel(logging.CRITICAL)
-    tls = await asyncio.to_thread(_tls_context, config.smtp)
+    tls = await asyncio.to_thread(tls_context, config.smtp)
     sessions = Sessions(run, config.smtp.domain, config.limits, tls)
     most = share_of_files(1 / 8, _MOST_CONNECTIONS)
 
@@ -44,7 +44,7 @@ async def serve_smtp(listening: socket.socket, run: Run, config: Config) -> Asyn
         await sessions.drain(_DRAIN_WITHIN)
 
 
-def _tls_context(settings: MailSettings) -> ssl.SSLContext | None:
+def tls_context(settings: MailSettings) -> ssl.SSLContext | None:
     if settings.certificate is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

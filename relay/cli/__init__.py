@@ -16,7 +16,9 @@ _EARLIER_NAMES = ""  # they work, and the help leaves them out
 COMMANDS = {
     "Setting up a relay": {
         "init": "config:init",
-        "check": "config:check",
+        "check": "checking:check",
+        "doctor": "checking:doctor",
+        "try": "trying:try_request",
         "config": "config:app",
         "serve": "serve:serve",
         "cache-server": "cache_server:cache_server",

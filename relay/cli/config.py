@@ -1,4 +1,4 @@
-"""`mmsrelay check`, `mmsrelay init` and `mmsrelay config`."""
+"""`mmsrelay init` and `mmsrelay config`."""
 
 import json
 import sys
@@ -12,23 +12,6 @@ from relay.cli.common import ConfigOption, fail, settings
 app = typer.Typer(
     help="Show the settings or their schema, or hash a password.", no_args_is_help=True
 )
-
-
-def check(config: ConfigOption = None) -> None:
-    """Validate a configuration, and draw its chains."""
-    from proxylets import order
-    from relay.cli import display
-
-    loaded = settings(config, uses=None)
-    for place, chains in loaded.chains.items():
-        title = " ".join([".".join(place), *getattr(chains, "paths", ())])
-        request, response = ([e.name for e in side] for side in (chains.request, chains.response))
-        display.line(title, "bold")
-        display.line("request   client -> " + " -> ".join(request), indent=2)
-        display.line("response  " + " -> ".join([*response, "client"]), indent=2)
-        for doubt in order.doubts(request, response):
-            display.line(f"warning: {doubt}", "yellow", indent=2)
-    display.line(f"{loaded.origin.path or 'The default configuration'} is valid.")
 
 
 def init(

@@ -1,6 +1,8 @@
 """`mmsrelay status` and `mmsrelay reload`, and how a command asks the running relay."""
 
+import io
 import json
+from contextlib import redirect_stderr
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -62,6 +64,15 @@ async def _readiness(config: "Config") -> str:
             return "ok" if response.status == 200 else (await response.text()).strip()
     except (OSError, aiohttp.ClientError) as error:
         return str(error) or "no answer in time"
+
+
+async def is_running(config: "Config") -> bool:
+    """Whether the relay with this `data_dir` answers on the admin port."""
+    try:
+        with redirect_stderr(io.StringIO()):
+            return await ask_relay(config, "GET", "/links") is not None
+    except typer.Exit:  # another program has the port
+        return False
 
 
 def absent(config: "Config") -> str:

@@ -6,8 +6,11 @@ from relay.cli.common import ConfigOption, fail, run, settings
 def serve(config: ConfigOption = None) -> None:
     """Run the relay until SIGTERM or Ctrl-C."""
     from relay.agents.sockets import StartError
+    from relay.checking.faults import faults
 
     loaded = settings(config, uses=None)
+    if found := faults(loaded):
+        fail("\n".join(found))
     path = loaded.origin.path
     try:
         if path and loaded.workers > 1:

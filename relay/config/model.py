@@ -1,6 +1,6 @@
 """The configuration: every key, its default and its meaning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +14,7 @@ from proxylets.settings.units import Address, Count, HostPort, LocalPath, Sectio
 from proxylets.settings.vasps import ListQuery
 from relay.config.adaptation import AdaptationSettings, UaprofSettings
 from relay.config.cache import CacheSettings
-from relay.config.origin import Origin
+from relay.config.origin import Doubts, Origin, Place
 from relay.config.push import PushSettings
 from relay.config.smtp import SmtpSettings
 from relay.config.store import StoreSettings
@@ -80,6 +80,42 @@ class Config(Settings):
             ("contexts", name): context for name, context in self.contexts.items()
         }
         return found | ({("smtp",): self.smtp} if self.smtp else {})
+
+    def context_for(self, path: str) -> str | None:
+        """The name of the context that gets this path."""
+        fitting = [(p, n) for n, c in self.contexts.items() for p in c.paths if path.startswith(p)]
+        return max(fitting)[1] if fitting else None
+
+    @property
+    def mm7_path(self) -> str:
+        """Where a VASP posts."""
+        takers = {
+            name: context.paths
+            for name, context in self.contexts.items()
+            if any(entry.name == "mm7_codec" for entry in context.request)
+        }
+        paths = ("/mm7", *(path for paths in takers.values() for path in paths))
+        return next((path for path in paths if self.context_for(path) in takers), "/mm7")
+
+    def sample_number(self, last_digit: int) -> str:
+        """A made-up number of this network."""
+        rules, private = self.numbering.rules, self.numbering.plan == "private"
+        start = (*rules.local_prefixes, "1" if private else "+1555555")[0]
+        return start.ljust(3 if private else 11, "0") + str(last_digit)
+
+    def entries(self) -> Iterator[tuple[Place, Entry]]:
+        """Every proxylet of every chain, with its place in the file."""
+        for place, chains in self.chains.items():
+            for side, chain in (("request", chains.request), ("response", chains.response)):
+                for index, entry in enumerate(chain):
+                    yield (*place, side, index), entry
+
+    def idle(self, section: str, keys: Iterable[str], when: str) -> Doubts:
+        """A warning for each of these keys that is not at its default, but has no effect."""
+        values = getattr(self, section)
+        for key in keys:
+            if getattr(values, key) != type(values).model_fields[key].default:
+                yield (section, key), f"it has no effect {when}"
 
     def order_faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
         for place, chains in self.chains.items():

@@ -1,10 +1,13 @@
 """Where a configuration came from, so that a fault or a warning can name its file and line."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 Place = tuple[str | int, ...]
 """The way to a value in the file, as in `("vasps", 0, "password")`."""
+Doubts = Iterator[tuple[Place, str]]
+"""Places in the file, each with what is wrong there."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Origin:
         """Of the key, or of the nearest section around it that the file has."""
         around = (place[:length] for length in range(len(place), -1, -1))
         return next(self.lines[each] for each in around if each in self.lines)
+
+    def gives(self, *place: str | int) -> bool:
+        """Whether the file has that key, as opposed to leaving it its default."""
+        return place in self.lines
 
     def at(self, place: Place, problem: str) -> str:
         """As in `relay.yaml:7: vasps[0].password: problem`."""

@@ -41,8 +41,8 @@ def shown(config: Config) -> dict[str, Any]:
     for *sections, last in config.origin.unread:
         holder: Any = values
         with suppress(LookupError, TypeError):  # a value may be shown in another shape
-            for section in sections:
-                holder = holder[section]
+            for step in sections:
+                holder = holder[step]
             holder[last] = HIDDEN
     return values
 

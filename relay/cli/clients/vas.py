@@ -123,12 +123,13 @@ def _ask(
     path: Path | None, url: str, user: str, password: str, request: "Callable[[Vasp], Answer]"
 ) -> None:
     from mmscodecs.text import one_line
+    from proxylets.settings.root import local_url
     from relay.cli import display
     from relay.clients.vasp import Vasp, VaspError
 
     if not (url and user and password):
         config = settings(path, uses=("listen",))
-        url = url or _mm7_url(config)
+        url = url or local_url(config.listen) + config.mm7_path
         user, password = (user, password) if user and password else _login(config, user, password)
     try:
         with Vasp(url, user, password) as vasp:
@@ -138,18 +139,6 @@ def _ask(
     display.line(f"{answer.code} {answer.text}")
     if answer.message_id:
         display.line(f"Message-ID: {answer.message_id}")
-
-
-def _mm7_url(config: "Config") -> str:
-    from proxylets.settings.root import local_url
-
-    paths = [
-        path
-        for context in config.contexts.values()
-        if any(entry.name == "mm7_codec" for entry in context.request)
-        for path in context.paths
-    ]
-    return local_url(config.listen) + ("/mm7" if not paths or "/" in paths else paths[0])
 
 
 def _login(config: "Config", user: str, password: str) -> tuple[str, str]:

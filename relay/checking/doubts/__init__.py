@@ -1,0 +1,17 @@
+"""Warnings about a configuration that runs, but cannot do what it seems to say.
+
+To add one, yield its place in the file and its words from the module for that subject. The words
+say what will happen and what to write instead, and never quote a value that may be secret.
+"""
+
+from relay.checking.doubts import addresses, blocklists, chains, links, networks, values
+from relay.config.model import Config
+
+_SUBJECTS = (values, networks, links, addresses, chains, blocklists)
+
+
+def warnings(config: Config) -> list[str]:
+    """Each with its file, line and key, in the file's order. It may block."""
+    found = dict.fromkeys(doubt for subject in _SUBJECTS for doubt in subject.doubts(config))
+    ordered = sorted(found, key=lambda doubt: config.origin.line(doubt[0]))
+    return [config.origin.at(place, words) for place, words in ordered]
