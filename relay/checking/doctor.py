@@ -26,6 +26,7 @@ from relay.checking.scratch import complaints, scratch_services
 from relay.checking.starting import FORMAT, sqlite_format
 from relay.config.file import ConfigError
 from relay.config.model import Config
+from relay.console.handset.models import trial_numbers
 from relay.delivery.http import HttpPeer
 from relay.delivery.link import Link, LinkDown
 from relay.delivery.links import links
@@ -118,10 +119,9 @@ class _Doctor:
         found: list[tuple[str, Probe, str]] = [("public_url", self._public_url, remedy)]
         for index, source in enumerate(services.identity.sources):
             remedy = f"check {source.name}, and the service that it names"
-            found.append(
-                (source.name, partial(self._source, services, index), remedy)
-            )
-        found += [self._link(link) for link in links(config, services)]
+            found.append((source.name, partial(self._source, services, index), remedy))
+        unused = "" if config.smtp and config.smtp.smarthost else MAIL
+        found += [self._link(link) for link in links(config, services) if link.route != unused]
         if config.portability.url:
             remedy = "check portability.url: it must answer a peer's id, local, none, or 404"
             found.append(("portability", partial(self._portability, services), remedy))
@@ -224,10 +224,8 @@ class _Doctor:
 
     async def _portability(self, services: Services) -> str:
         config = self._config
-        owners, number = (
-            [LOCAL, NOWHERE, *(peer.id for peer in config.peers)],
-            config.sample_number(1),
-        )
+        owners = [LOCAL, NOWHERE, *(peer.id for peer in config.peers)]
+        (number,) = trial_numbers(config.numbering.rules, 1)
         await HttpLookup(config.portability, owners, services.http, services.clock).owners([number])
         return f"it answers for {number}"
 

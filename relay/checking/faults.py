@@ -42,7 +42,7 @@ def _ports(config: Config) -> Doubts:
 def _files(config: Config) -> Doubts:
     nearest = next(p for p in (config.data_dir, *config.data_dir.parents) if os.path.lexists(p))
     if not os.path.isdir(nearest):  # noqa: PTH112 (Path.is_dir raises where it may not look)
-        yield ("data_dir",), f"{nearest}: {os.strerror(errno.ENOTDIR)}"
+        yield ("data_dir",), f"{config.data_dir}: {os.strerror(errno.ENOTDIR)}"
     if (folder := config.uaprof.folder) and not os.path.isdir(folder):  # noqa: PTH112
         yield ("uaprof", "folder"), f"{folder} is not a folder"
     if config.smtp and config.smtp.listen and config.smtp.certificate:

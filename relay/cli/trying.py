@@ -112,7 +112,7 @@ def _request(
         sender = f"{sender or (*prefixes, '+44')[0].ljust(12, '7')}/TYPE=PLMN"
     parts = options.content(files, text or ("" if files else "Hello"))
     try:
-        made = requests.made_up(interface, sender, to or [config.sample_number(2)], subject, parts)
+        made = requests.made_up(interface, sender, to or [_numbers(config)[1]], subject, parts)
     except ValueError as error:
         fail(f"no message can be made of that: {error}")
     return _addressed(config, made, peer)
@@ -162,7 +162,13 @@ def _number(
     if sender:
         return config.numbering.rules.normalise(sender) or sender
     by_address = client and config.identity.has_other_sources
-    return "" if tells or by_address or request.is_whole else config.sample_number(1)
+    return "" if tells or by_address or request.is_whole else _numbers(config)[0]
+
+
+def _numbers(config: "Config") -> list[str]:
+    from relay.console.handset.models import trial_numbers
+
+    return trial_numbers(config.numbering.rules, 2)
 
 
 def _header(written: str) -> tuple[str, str]:

@@ -97,12 +97,6 @@ class Config(Settings):
         paths = ("/mm7", *(path for paths in takers.values() for path in paths))
         return next((path for path in paths if self.context_for(path) in takers), "/mm7")
 
-    def sample_number(self, last_digit: int) -> str:
-        """A made-up number of this network."""
-        rules, private = self.numbering.rules, self.numbering.plan == "private"
-        start = (*rules.local_prefixes, "1" if private else "+1555555")[0]
-        return start.ljust(3 if private else 11, "0") + str(last_digit)
-
     def entries(self) -> Iterator[tuple[Place, Entry]]:
         """Every proxylet of every chain, with its place in the file."""
         for place, chains in self.chains.items():

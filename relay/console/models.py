@@ -124,3 +124,5 @@ class Configuration(Model):
 
 class Reloaded(Model):
     needs_restart: list[str]
+    warnings: list[str]
+    """What `mmsrelay check` says of the file."""

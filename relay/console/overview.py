@@ -63,6 +63,7 @@ async def config(call: Call) -> models.Configuration:
 async def reload(call: Call) -> models.Reloaded:
     """Read the configuration file again. A bad file leaves the running one in force."""
     try:
-        return models.Reloaded(needs_restart=await asyncio.shield(call.relay.reload()))
+        waiting = await asyncio.shield(call.relay.reload())
+        return models.Reloaded(needs_restart=waiting, warnings=call.relay.warnings)
     except ConfigError as error:
         raise ApiError(422, str(error)) from None

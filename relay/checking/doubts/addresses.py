@@ -28,7 +28,7 @@ def short_codes(config: Config) -> dict[str, Vasp]:
 def _numbering(config: Config) -> Doubts:
     numbering, prefixes = config.numbering, config.numbering.local_prefixes
     if numbering.plan == "private":
-        yield from config.idle("numbering", ("country",), "with a private plan")
+        yield from _private_plan(config)
         return
     if prefixes:
         # The usual case is spared the loading of the world's numbering plans.
@@ -40,6 +40,18 @@ def _numbering(config: Config) -> Doubts:
         if not numbering.rules.is_number(number):
             words = "only whole numbers are matched here; a range goes in a list of prefixes"
             yield ("portability", "exceptions", number), words
+
+
+def _private_plan(config: Config) -> Doubts:
+    yield from config.idle("numbering", ("country",), "with a private plan")
+    for index, prefix in enumerate(config.numbering.strip_prefixes):
+        if prefix.isdecimal() and not config.numbering.local_prefixes:
+            words = "numbers that begin with it cannot be dialled; set numbering.local_prefixes"
+            yield ("numbering", "strip_prefixes", index), words
+    for index, peer in enumerate(config.peers):
+        if any(prefix.startswith("+") for prefix in peer.all_prefixes):
+            words = "messages to it carry bare digits as From, so a public network cannot reply"
+            yield ("peers", index), words
 
 
 def _senders(config: Config, vasp: Vasp, place: Place) -> Doubts:

@@ -246,7 +246,7 @@ async def test_links_subscribers_vasps_and_configuration(api, relay):
     }
     assert (await api("/vasps"))["vasps"][0]["id"] == "news"
     assert "news-secret" not in json.dumps(await api("/config"))
-    assert await api("/reload", "POST") == {"needs_restart": []}
+    assert await api("/reload", "POST") == {"needs_restart": [], "warnings": []}
     relay.config_path.write_text("nonsense: 1")
     assert "nonsense" in (await api("/reload", "POST", 422))["error"]
 
