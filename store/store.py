@@ -5,6 +5,7 @@ from store.database import schema
 from store.database.interface import Database
 from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
+from store.messages.holds import Holds
 from store.messages.messages import Messages
 from store.messages.outbox import Outbox
 from store.messages.peering import Peering
@@ -32,6 +33,7 @@ class Store:
         self.queues = Queues(database, clock, self.deliveries, self.peering.mails, self.subscribers)
         self.handsets = Handsets(database, self.subscribers)
         self.refusals = Refusals(database, clock, self.deliveries)
+        self.holds = Holds(database)
         self.outbox = Outbox(database, clock)
 
     async def __aenter__(self) -> "Store":

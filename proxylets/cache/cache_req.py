@@ -1,5 +1,7 @@
 """Answers a retrieval from the cache: with an encoded copy, or failing that with its parent."""
 
+from time import monotonic
+
 from mmscodecs.operations import Retrieve
 from proxylets.cache.names import alias_name, copy_name
 from proxylets.common.handsets import recognise
@@ -47,8 +49,8 @@ class CacheRequest(Proxylet):
         name = alias
         if retrieval.original:
             plan = ORIGINAL
-            if handset:
-                adapter = self.services.adapter
+            adapter = self.services.adapter
+            if handset and not adapter.passes(retrieval.original, handset):
                 plan = adapter.plan(await adapter.survey(retrieval.original), handset).key
             name = copy_name(self._chain, plan)
             if copy := await cache.copy(delivery, name, alias):
@@ -58,7 +60,10 @@ class CacheRequest(Proxylet):
             retrieval.shared_work = work
             return None
         # If the leader fails, those who waited each do the work themselves.
-        return await work.wait()
+        started = monotonic()
+        copy = await work.wait()
+        retrieval.waited = monotonic() - started
+        return copy
 
     def on_end(self, exchange: Exchange) -> None:
         if exchange.retrieval and exchange.retrieval.shared_work:

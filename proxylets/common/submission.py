@@ -3,13 +3,14 @@
 import asyncio
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 
 from mmscodecs.corrections import corrected
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Part, text_part
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.operations import Accepted, Submit
-from proxylets.common import addressing
+from proxylets.common import addressing, converting
 from proxylets.common.repeats import repeat_of
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.hooks import STREAM_REFUSER
@@ -42,8 +43,12 @@ async def accept(
     services.adapter.check(parts)
     repeat = await asyncio.to_thread(repeat_of, *asked) if large else repeat_of(*asked)
     try:
-        new = await _worked_out(services, exchange, submit)
+        new = await _worked_out(services, exchange, submit, parts)
         new.repeat, new.record, new.events, new.source = repeat, record, events, source
+        slow = services.adapter.is_slow(parts) and converting.is_wanted(services)
+        if slow:
+            hold = partial(converting.hold, services, new.message.message_id)
+            new.extra_writes = (*new.extra_writes, lambda transaction, _: hold(transaction))
         if exchange.last_check:
             await messages.check(new)
             await exchange.last_check(new)
@@ -55,6 +60,8 @@ async def accept(
         raise
     if message_id != new.message.message_id:
         return await _as_before(services, exchange, message_id)
+    if slow:
+        converting.start(services, message_id, len(new.recipients))
     exchange.submission = new
     exchange.notes.update(id=message_id, recipients=len(new.recipients), size=new.message.size)
     if not new.unreachable:
@@ -63,10 +70,10 @@ async def accept(
     return Accepted(message_id, shortfall)
 
 
-async def _worked_out(services: Services, exchange: Exchange, submit: Submit) -> Submission:
+async def _worked_out(
+    services: Services, exchange: Exchange, submit: Submit, parts: tuple[Part, ...]
+) -> Submission:
     caller, now = exchange.known_caller(), services.clock.now()
-    parts = _content(submit)
-    services.adapter.check(parts)
     deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
     audience = await addressing.resolve(services, exchange, submit)
     message = dataclasses.replace(

@@ -85,6 +85,8 @@ class Retrieval:
     """Whether a cache rule selects the message."""
     shared_work: SharedWork | None = None
     """Set if others may be waiting for this copy."""
+    waited: float = 0
+    """Seconds spent waiting for another GET to make the copy, in vain."""
     copy: bytes | None = None
     """The encoded message, less the recipient's own headers."""
 

@@ -2,12 +2,13 @@
 
 import asyncio
 import dataclasses
+from functools import partial
 from typing import Any
 
 from mmscodecs.corrections import with_text_corrected
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import Accepted, Cancel, Replace, Submit, Supersede
-from proxylets.common import submission
+from proxylets.common import converting, submission
 from proxylets.engine.exchange import Exchange
 from proxylets.services.bundle import Services
 from store.messages.intake import Source
@@ -23,10 +24,15 @@ async def replace(services: Services, exchange: Exchange, request: Replace) -> A
     if isinstance(date := changes.get("date"), int):
         changes["date"] = submission.believable_date(date, now)
     deliver_at = request.deliver_at.resolve(now) if request.deliver_at else None
+    converts = converting.is_wanted(services)
+    slow = converts and services.adapter.is_slow(parts or ())
+    hold = partial(converting.hold, services, request.message_id) if slow else None
     reach = await services.store.revisions.replace(
-        request.message_id, exchange.known_caller().origin, parts, changes, deliver_at
+        request.message_id, exchange.known_caller().origin, parts, changes, deliver_at, hold
     )
     services.cache.purge(request.message_id, reach.revision, reach.recipients)
+    if converts:  # even if it is not slow now, as what it replaced may have been held
+        converting.start(services, request.message_id, reach.recipients)
     return _reached(exchange, request.message_id, reach)
 
 

@@ -94,6 +94,11 @@ class Settings(Section):
         return self
 
     @property
+    def conversion_hold(self) -> float | None:
+        """How long a notification may wait for its copy. None if no chain adapts messages."""
+        return None
+
+    @property
     def base_url(self) -> str:
         return (self.public_url or local_url(self.listen)).rstrip("/")
 

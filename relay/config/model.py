@@ -74,6 +74,12 @@ class Config(Settings):
         return self._origin
 
     @property
+    def conversion_hold(self) -> float | None:
+        entries = (entry for context in self.contexts.values() for entry in context.response)
+        adapts = any(entry.name == "content_adaptor" for entry in entries)
+        return self.adaptation.notify_within if adapts else None
+
+    @property
     def chains(self) -> dict[tuple[str, ...], ContextSettings | SmtpSettings]:
         """Every pair of chains, by its key in the file."""
         found: dict[tuple[str, ...], ContextSettings | SmtpSettings] = {

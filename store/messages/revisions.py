@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import secrets
+from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 from mmscodecs.errors import Problem, Refusal, excerpt
@@ -60,6 +61,7 @@ class Revisions:
         parts: tuple[Part, ...] | None,
         changes: dict[str, Any],
         deliver_at: float | None,
+        extra_write: Callable[[Transaction], Awaitable[object]] | None = None,
     ) -> Reach:
         """Swap the content and the revision in one commit, which outdates every copy."""
 
@@ -86,6 +88,8 @@ class Revisions:
             if deliver_at is not None:
                 change = Change(message_id, bulk.QUEUE, deliver_at)
                 await self._changes.begin(transaction, change, recipients)
+            if extra_write:
+                await extra_write(transaction)
             return Reach(*found[0][:3])
 
         _, recipients, _ = await self._owned(message_id, origin)

@@ -1,6 +1,5 @@
 """The handset with which each subscriber last fetched a message."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from store.database.interface import Database, Row, Transaction
@@ -57,7 +56,8 @@ class Handsets:
     ) -> list[tuple[Model | None, str]]:
         """The commonest models among a message's recipients (None: unknown), each with a token."""
         if self.are_listed:
-            return await self._seen_or_listed(message_id, most, heavy)
+            groups = await self.recipients_by_model(message_id, heavy=heavy)
+            return [(model, tokens[0]) for model, tokens in groups.items()][:most]
         rows = await self._database.read(
             f"SELECT h.profile, h.user_agent, min(d.token) {_RECIPIENTS}"
             " GROUP BY h.profile, h.user_agent ORDER BY count(*) DESC LIMIT $2",
@@ -67,15 +67,19 @@ class Handsets:
         )
         return [(None if url is None else Model(url, name), token) for url, name, token in rows]
 
-    async def _seen_or_listed(
-        self, message_id: str, most: int, heavy: bool
-    ) -> list[tuple[Model | None, str]]:
+    async def recipients_by_model(
+        self, message_id: str, *, heavy: bool
+    ) -> dict[Model | None, list[str]]:
+        """The tokens of a message's recipients by their model (None: unknown), commonest first."""
         sql = f"SELECT d.recipient, h.profile, h.user_agent, d.token {_RECIPIENTS}"
         rows = await self._database.read(sql, message_id, heavy=heavy)
-        listed = await self.listed([number for number, url, *_ in rows if not url])
-        models = [listed.get(n, None if url is None else Model(url, ua)) for n, url, ua, _ in rows]
-        tokens = {model: row[3] for model, row in zip(models, rows, strict=True)}
-        return [(model, tokens[model]) for model, _ in Counter(models).most_common(most)]
+        unseen = [number for number, url, *_ in rows if not url] if self.are_listed else []
+        listed = await self.listed(unseen)
+        groups: dict[Model | None, list[str]] = {}
+        for number, url, user_agent, token in rows:
+            model = listed.get(number, None if url is None else Model(url, user_agent))
+            groups.setdefault(model, []).append(token)
+        return dict(sorted(groups.items(), key=lambda group: -len(group[1])))
 
     async def awaiting(self, message_id: str, most: int, *, heavy: bool) -> list[tuple[Model, int]]:
         """The commonest known models among those yet to fetch a message, each with its count."""
