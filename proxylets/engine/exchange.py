@@ -140,8 +140,6 @@ class _Internals:
     claim: VaspClaim | None = None
     phone: str = ""
     """The handset's number, once it is found. A handset inside the relay sets it beforehand."""
-    routes: Mapping[str, str] | None = None
-    """Addresses that are not for handsets, each with its route."""
     retrieval: Retrieval | None = None
     extra_writes: tuple[ExtraWrite, ...] = ()
     """What is committed with the submitted message, or not at all."""

@@ -10,7 +10,7 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import OutOfMemoryError, ResponseError
+from redis.exceptions import OutOfMemoryError, RedisClusterException, ResponseError
 
 from store.cache.shared import CacheDown, Lifetime, SharedCache
 
@@ -93,6 +93,8 @@ class RedisCache(SharedCache):
         except Exception as error:  # garbage on the wire raises more than RedisError
             if isinstance(error, ResponseError) and str(error).startswith("WRONGTYPE"):
                 return b""  # which no check passes, so the key is removed
+            if isinstance(error, RedisClusterException):
+                await self.close()  # before redis-py 8, a client that lost every node stays lost
             raise self._down(error) from None
 
     def _down(self, error: Exception) -> CacheDown:
