@@ -4,7 +4,7 @@ RUNNABLE := .venv/.runnable
 READY := .venv/.ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo test test-long lint installed bench campaign fuzz
+.PHONY: run demo test test-long lint installed reference bench campaign fuzz
 
 run: $(RUNNABLE)
 	$(BIN)/mmsrelay serve $(if $(CONFIG),--config "$(CONFIG)")
@@ -26,6 +26,9 @@ lint: $(READY)
 
 installed:
 	PYTHON="$(PYTHON)" .ci/installed
+
+reference: $(READY)
+	$(BIN)/python -m tools.reference
 
 bench: $(READY)
 	$(BIN)/mmsrelay bench

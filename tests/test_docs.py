@@ -5,21 +5,16 @@ import re
 import shlex
 import shutil
 import sys
-import typing
 
 import pytest
 import typer
-from pydantic import BaseModel
 
-from proxylets.services.metrics import Metrics
 from relay.cli import app
 from relay.config.file import ConfigError, load
-from relay.config.model import Config
 from tests.peers import ROOT
 from tests.running import ALICE, running
 
 PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-MANUAL = "\n".join(PAGES.values())
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -62,21 +57,6 @@ def test_no_example_has_an_unknown_key(page, tmp_path):
             load(tmp_path / "relay.yaml", example.encode())
         except ConfigError as error:
             assert not re.search("unknown key|not YAML|must come|is missing", str(error)), example
-
-
-def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for name, field in annotation.model_fields.items():
-            if not field.exclude:
-                yield name
-                yield from keys_of(field.annotation)
-    for inner in typing.get_args(annotation):
-        yield from keys_of(inner)
-
-
-def test_every_key_and_metric_is_in_the_manual():
-    names = {*keys_of(Config), *(f.name.removeprefix("mmsrelay_") for f in Metrics().families)}
-    assert [name for name in sorted(names) if not re.search(rf"[`. {{]{name}[`.:]", MANUAL)] == []
 
 
 async def run(words, folder):

@@ -27,9 +27,11 @@ class Blocklist(Proxylet):
         senders: _Entries = ()
         """Numbers, prefixes (+1900*), mailboxes and domains (@example.org)."""
         recipients: _Entries = ()
+        """Those to whom nothing may be sent, written in the same way."""
         senders_file: LocalPath | None = None
         """More of them, one a line. A reload reads it again."""
         recipients_file: LocalPath | None = None
+        """More recipients, one a line."""
         _entries: list[list[str]] = PrivateAttr()
 
         @model_validator(mode="after")

@@ -15,12 +15,19 @@ from proxylets.settings.units import (
 
 class LimitSettings(Section):
     message_size: Size = 10 * 1024 * 1024
+    """The most content in one message."""
     parts: Count = 200
+    """The most parts in one message."""
     nesting: Count = Field(default=8, le=100)
+    """How deep multiparts may lie within multiparts."""
     image_pixels: Count = 100_000_000
+    """A message is refused if a picture's header claims more pixels."""
     mm1_recipients: Count = 100
+    """The most recipients of a handset's message or of an e-mail."""
     mm7_recipients: Count = 100_000
+    """The most recipients of a VASP's or a peer's message."""
     profile_size: Size = 512 * 1024
+    """The largest handset profile that is fetched, after decompression."""
     uploads: Size = 256 * 1024 * 1024
     """The request bodies that one process holds at a time. More get a temporary error."""
     downloads: Size = 256 * 1024 * 1024

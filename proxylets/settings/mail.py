@@ -11,16 +11,19 @@ DOMAIN = r"^[A-Za-z0-9]([A-Za-z0-9.-]{0,251}[A-Za-z0-9])?$"
 
 class MailSettings(Section):
     listen: HostPort | None = None
-    """For e-mail and for other operators. With none, nothing comes in by SMTP."""
+    """Where e-mail and other operators connect. With none, nothing comes in by SMTP."""
     domain: str = Field(pattern=DOMAIN)
     """Subscribers' addresses are number@domain."""
     smarthost: HostPort | None = None
     """Takes all e-mail that leaves. With none, messages cannot be sent to e-mail."""
     smarthost_tls: Literal["none", "starttls", "tls"] = "none"
+    """How the connection to the smarthost is encrypted."""
     smarthost_user: str | None = None
+    """The relay's login at the smarthost."""
     smarthost_password: SecretStr | None = None
+    """The password of `smarthost_user`."""
     timeout: Interval = 60
-    """For each answer of the smarthost."""
+    """How long each answer of the smarthost may take."""
     accept_mail_from: tuple[Network, ...] = ()
     """The networks that may send e-mail to subscribers."""
     certificate: LocalPath | None = None

@@ -20,8 +20,9 @@ DAY = 86_400
 
 class MessageSettings(Section):
     expiry: Interval = 3 * DAY
-    """For a message that gives none."""
+    """How long a message waits for its recipients, unless its sender says."""
     max_expiry: Interval = 7 * DAY
+    """A longer expiry is cut to this."""
     grace: Duration = 3600
     """How long content stays after the last recipient has said that they have it."""
     report_wait: Duration = 300
@@ -33,9 +34,9 @@ class MessageSettings(Section):
     renotify: tuple[Interval, ...] = (600, 3600, 6 * 3600, DAY)
     """The waits between notifications to a handset that does not answer."""
     mms_version: Literal["1.0", "1.1", "1.2", "1.3"] = "1.2"
-    """Of notifications, and of messages unless the handset's profile gives an older one."""
+    """The version of notifications, and of messages unless the handset has an older one."""
     time_zone: ZoneInfo = ZoneInfo("UTC")
-    """For times that a VASP writes with no zone."""
+    """The zone of times that a VASP writes with none."""
 
     @cached_property
     def version(self) -> int:
@@ -50,4 +51,4 @@ class MmboxSettings(Section):
     size: Size = 50 * 1024 * 1024
     """What one subscriber may keep."""
     messages: int = Field(default=200, ge=0)
-    """How many. 0 turns the MMBox off."""
+    """How many messages one subscriber may keep. 0 turns the MMBox off."""

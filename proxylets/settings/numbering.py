@@ -78,4 +78,6 @@ class PortabilitySettings(Section):
     url: HttpUrl | None = Field(default=None, pattern=r"\{number\}")
     """Answers a GET with the number's owner, or with 404 if it is not ported."""
     ttl: Duration = 3600
+    """How long an answer of `url` is used."""
     timeout: Interval = 3
+    """How long one look-up may take. The sender then gets a temporary error."""

@@ -30,19 +30,28 @@ from proxylets.settings.web import LINK_PATH, WebSettings
 
 class Settings(Section):
     listen: HostPort = Address("127.0.0.1", 8080)
-    """MM1 and MM7."""
+    """Where handsets (MM1, at /mms) and VASPs (MM7, at /mm7) connect."""
     public_url: HttpUrl | None = None
     """The base of content locations, as handsets reach it. By default, `listen`."""
     numbering: NumberingSettings = NumberingSettings()
+    """What a number is on this network."""
     identity: IdentitySettings = IdentitySettings()
+    """How the relay learns a phone's number."""
     limits: LimitSettings = LimitSettings()
+    """What a request may hold. One past a limit is refused at once."""
     messages: MessageSettings = MessageSettings()
+    """How long messages are kept and retried."""
     mmbox: MmboxSettings = MmboxSettings()
+    """The MMBox, in which subscribers keep messages on the relay."""
     web: WebSettings = WebSettings()
+    """The web link that phones with no MMS get by SMS."""
     vasps: tuple[Vasp, ...] = ()
+    """The content providers (value-added service providers), which use MM7."""
     smtp: MailSettings | None = None
     peers: tuple[Peer, ...] = ()
+    """Other operators' relays, which use MM4."""
     portability: PortabilitySettings = PortabilitySettings()
+    """Numbers that have moved between networks."""
 
     @field_validator("vasps")
     @classmethod

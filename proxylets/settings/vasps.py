@@ -28,8 +28,9 @@ Members = Annotated[tuple[str, ...] | ListQuery, WrapValidator(_members)]
 
 class Vasp(Section):
     id: str = Field(pattern=NAME)
-    """Also its HTTP Basic user name."""
+    """Its name in logs and charging records, and its HTTP Basic user name."""
     password: Password
+    """Its password, or the hash that `mmsrelay config hash` prints."""
     short_code: str | None = Field(default=None, pattern=r"^[+*#]?[A-Za-z0-9*#]{1,20}$")
     """The sender of its messages, and where subscribers write to it."""
     senders: tuple[str, ...] = ()
@@ -37,6 +38,7 @@ class Vasp(Section):
     url: HttpUrl | None = None
     """Where messages and reports for it go. A login may be part of the URL."""
     timeout: Interval = 30
+    """How long a call to `url` may take."""
     cancel: Literal["unnotified", "unretrieved"] = "unnotified"
     """Whom a CancelReq still reaches."""
     allow: tuple[Network, ...] | None = None
@@ -52,8 +54,9 @@ class Vasp(Section):
     fault_status: int = 500
     """The HTTP status of a SOAP fault: 500, or 200 for clients that need it."""
     namespace: str = Field(default="REL-6-MM7-1-4", pattern=r"^[\w:/.-]+$")
-    """Of the requests that the relay makes: the last segment, or a whole URI."""
+    """The namespace of the relay's own requests: the last segment, or a whole URI."""
     version: str = "6.8.0"
+    """The MM7Version of the requests that the relay makes."""
 
     @field_validator("fault_status")
     @classmethod

@@ -12,7 +12,9 @@ from relay.cli.common import fail, run
 
 
 def cache_server(
-    listen: Annotated[str, typer.Option(metavar="HOST:PORT")] = "127.0.0.1:7070",
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where relays connect.")
+    ] = "127.0.0.1:7070",
     capacity: Annotated[str, typer.Option(help="Book-keeping included.")] = "256MB",
     policy: Annotated[str, typer.Option(help="The eviction policy.")] = "audience",
     allow: Annotated[

@@ -41,16 +41,19 @@ class CacheSettings(Section):
     backend: Annotated[SecretStr, AfterValidator(_backend)] = SecretStr("memory")
     """memory, or the URL of a shared cache: redis://, rediss:// or csp://."""
     capacity: Size = 256 * 1024 * 1024
-    """Of the memory back end, or of a Redis that has no maxmemory."""
+    """The size of the memory cache, or of our share of a Redis that has no maxmemory."""
     front: Size = 32 * 1024 * 1024
-    """Of each process's own memory, in front of a shared cache."""
+    """The size of each process's own cache, in front of a shared one."""
     timeout: Interval = 0.25
     """A shared cache that takes longer is bypassed until it recovers."""
     rules: tuple[Annotated[str, AfterValidator(_rule)], ...] = ("CACHE: RCPTS_COUNT > 1",)
+    """Which messages are cached (`CACHE:`), or adapted before they are fetched (`PRECACHE:`)."""
     policy: Annotated[str, choice(POLICIES)] = DEFAULT_POLICY
+    """Which copies leave first when the cache is full."""
     high_water: int = Field(default=80, ge=1, le=100)
     """The percentage of the capacity above which the collector evicts."""
     collect_every: Interval = 10
+    """How often the collector runs. It also runs when `high_water` is passed."""
 
     @field_validator("rules", mode="before")
     @classmethod

@@ -23,6 +23,7 @@ from relay.config.subscribers import SubscriberSettings
 
 class AdminSettings(Section):
     listen: HostPort = Address("127.0.0.1", 8081)
+    """Serves the console, the API, /healthz, /readyz and /metrics."""
 
 
 class ContextSettings(Section):
@@ -31,22 +32,34 @@ class ContextSettings(Section):
     request: RequestChain = Entry.chain(
         "mm1_codec mm7_codec access_control vas_filter rate_limit cache_req mmserver"
     )
+    """The proxylets that a request passes, in order, until one answers it."""
     response: ResponseChain = Entry.chain("content_adaptor mm1_codec mm7_codec cache_resp")
+    """The proxylets that then adapt, encode and cache the answer."""
 
 
 class Config(Settings):
     data_dir: LocalPath = Path("data")
+    """The folder for the SQLite store, fetched profiles and the console's token."""
     workers: Count = 1
     """Processes that share the port."""
     store: StoreSettings = StoreSettings()
+    """Where messages, queues and charging records are kept."""
     admin: AdminSettings = AdminSettings()
+    """The port for the console, the API and monitoring."""
     subscribers: SubscriberSettings = SubscriberSettings()
+    """Who is served, and the operator's own directory."""
     smtp: SmtpSettings | None = None
+    """The e-mail gateway, and the SMTP listener that peers also use."""
     push: PushSettings = PushSettings()
+    """How notifications reach handsets."""
     uaprof: UaprofSettings = UaprofSettings()
+    """How a handset's capabilities are learnt, from its User Agent Profile."""
     adaptation: AdaptationSettings = AdaptationSettings()
+    """The transcoding of pictures, sound and video."""
     cache: CacheSettings = CacheSettings()
+    """The cache of adapted and encoded messages."""
     contexts: dict[str, ContextSettings] = Field(default={"main": ContextSettings()}, min_length=1)
+    """The chains for HTTP requests, by name. By default one, `main`, has every path."""
     indirect_values: SkipJsonSchema[frozenset[str]] = Field(
         default=frozenset(), exclude=True, repr=False, max_length=0
     )

@@ -25,26 +25,39 @@ _SMPP_ONLY = (
 
 class PushSettings(Section):
     type: Literal["outbox", "sendsms", "smpp", "pap"] = "outbox"
+    """Kannel's sendsms, an SMSC, a push proxy gateway, or the outbox that trials read."""
     url: HttpUrl | None = None
+    """The gateway, for sendsms and pap. Parameters in it are kept."""
     username: str = ""
+    """The login at the gateway, for sendsms and pap."""
     password: SecretStr = SecretStr("")
+    """The password of `username` or `system_id`."""
     sender: str = ""
     """The SMS's own sender. Empty leaves it to the gateway."""
     window: Count = 8
     """How many pushes may be under way at once."""
     timeout: Interval = 30
+    """How long a connection, and each answer, may take."""
     rate: Annotated[float, Field(gt=0)] | None = None
     """The most SMS a second."""
     host: str = ""
+    """The SMSC's name or address, for smpp."""
     port: Annotated[int, Field(gt=0, lt=65536)] = 2775
+    """The SMSC's port."""
     tls: bool = False
+    """Whether SMPP runs over TLS. The SMSC's certificate is checked."""
     system_id: str = ""
+    """The login at the SMSC."""
     system_type: str = ""
+    """Sent with the bind, if the SMSC's operator asks for one."""
     bind: Literal["transmitter", "transceiver"] = "transmitter"
+    """On a transceiver bind, incoming SMS are acknowledged and dropped."""
     data_coding: Octet = 4
+    """The SMPP data_coding of a push. 4 is 8-bit data, and 245 is the same in class 1."""
     source_ton: Octet | None = None
-    """Left out, it follows from the sender's form, as `source_npi` does."""
+    """The sender's SMPP type of number. Left out, it follows from the sender's form."""
     source_npi: Octet | None = None
+    """The sender's SMPP numbering plan. Left out, it follows from the sender's form."""
 
     @model_validator(mode="after")
     def _complete(self) -> "PushSettings":
