@@ -18,8 +18,7 @@ from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.wiring import open_services
-from relay.agents.connections import serve_http
-from relay.agents.http import protocol_log
+from relay.agents.admin_connections import protocol_log, serve_http
 from relay.agents.smtp import serve_smtp
 from relay.agents.sockets import StartError, listen
 from relay.config.file import ConfigError

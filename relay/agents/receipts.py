@@ -31,7 +31,6 @@ class Receipts:
 
     def watch(self, transport: asyncio.Transport, on_arrival: Callable[[], object]) -> None:
         loop = asyncio.get_running_loop()
-        self.arrived(transport)  # of a client that pipelines its requests
         self._watched[transport] = _Watched(on_arrival, loop.time())
         if self._timer is None:
             self._timer = loop.call_later(_LOOK_EVERY, self._look)

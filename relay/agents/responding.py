@@ -1,7 +1,4 @@
-"""Writing a response to its socket.
-
-aiohttp's own response objects would copy the shared body twice on its way.
-"""
+"""Writing an HTTP response to its socket, without copying the body that recipients share."""
 
 import asyncio
 import time
@@ -10,11 +7,11 @@ from email.utils import formatdate
 from functools import lru_cache
 from http.client import responses
 
-from aiohttp import HttpVersion11, web
-
 from proxylets.engine.exchange import Response
 
 CHUNK = 256 * 1024
+CLOSE, KEEP_ALIVE = b"Connection: close\r\n", b"Connection: keep-alive\r\n"
+_WORTH_NOT_COPYING = 4096
 _NO_BODY = (204, 304)
 _ROOM_FOR = 8
 
@@ -42,27 +39,6 @@ class Downloads:
             self._held -= len(body)
 
 
-class _Written(web.StreamResponse):
-    """Tells aiohttp that nothing is left to write, and whether the connection stays open."""
-
-    def __init__(self, keep_alive: bool) -> None:
-        super().__init__()
-        self._stays_open = keep_alive
-
-    @property
-    def keep_alive(self) -> bool:
-        return self._stays_open
-
-    async def prepare(self, request: web.BaseRequest) -> None:
-        pass
-
-    async def write_eof(self, data: bytes = b"") -> None:
-        pass
-
-
-WRITTEN = {keep_alive: _Written(keep_alive) for keep_alive in (True, False)}
-
-
 @lru_cache(maxsize=64)
 def _start(second: int, status: int, content_type: str, *headers: tuple[str, str]) -> bytes:
     """The status line and the headers, which most responses of one second share."""
@@ -77,39 +53,20 @@ def _start(second: int, status: int, content_type: str, *headers: tuple[str, str
     return "\r\n".join([*lines, ""]).encode()
 
 
-async def write(
-    request: web.BaseRequest, response: Response, keep_alive: bool, idle: float
-) -> bool:
-    """Whether all of it was written. A client that takes nothing for `idle` seconds is dropped."""
-    transport = request.transport
-    if transport is None or transport.is_closing():
-        return False
+def begin(
+    transport: asyncio.Transport, response: Response, connection: bytes, head_only: bool = False
+) -> int:
+    """Write the headers and the first chunk. Gives how many bytes of the body are left."""
     status, content_type, body, head, headers = response
     start = _start(int(time.time()), status, content_type, *(headers.items() if headers else ()))
     # An origin's answer to HEAD brings its own length.
     if status not in _NO_BODY and (body or not headers or "Content-Length" not in headers):
         start += b"Content-Length: %d\r\n" % (len(head) + len(body))
-    if not keep_alive or request.version < HttpVersion11:
-        start += b"Connection: keep-alive\r\n" if keep_alive else b"Connection: close\r\n"
-    start += b"\r\n"
-    if request.method == "HEAD" or status in _NO_BODY:
+    if head_only or status in _NO_BODY:
         head = body = b""
-    view = memoryview(body)
-    transport.writelines((start + head, view[:CHUNK]) if body else (start + head,))
-    for at in range(CHUNK, max(len(body), 1) + CHUNK, CHUNK):
-        if transport.get_write_buffer_size() and not await _drained(request, transport, idle):
-            return False
-        if at < len(body) and not transport.is_closing():
-            transport.write(view[at : at + CHUNK])
-    return not transport.is_closing()
-
-
-async def _drained(request: web.BaseRequest, transport: asyncio.Transport, idle: float) -> bool:
-    watchdog = asyncio.get_running_loop().call_later(idle, transport.abort)
-    try:
-        await request.writer.drain()
-    except ConnectionError:
-        return False
-    finally:
-        watchdog.cancel()
-    return not transport.is_closing()
+    start = b"%b%b\r\n%b" % (start, connection, head)
+    if len(body) < _WORTH_NOT_COPYING:
+        transport.write(start + body)
+        return 0
+    transport.writelines((start, memoryview(body)[:CHUNK]))
+    return max(len(body) - CHUNK, 0)

@@ -4,12 +4,11 @@ import asyncio
 from operator import attrgetter
 from time import monotonic
 
-from aiohttp import HttpVersion11, web
-from aiohttp.http import HttpProcessingError
-
 from mmscodecs.errors import Problem, Refusal, corrupt
 from proxylets.engine.exchange import BodyError, Watch
 from proxylets.settings.limits import LimitSettings
+from relay.agents.http_connection import Connection
+from relay.agents.http_requests import Request
 
 BUSY = "the relay is busy; try again later"
 _STALLED_AFTER = 0.25
@@ -39,14 +38,26 @@ class Uploads:
 class Upload:
     """A request's body, read only if a proxylet asks, and within limits of size and time."""
 
-    __slots__ = ("_body", "_limits", "_request", "_uploads", "held", "progressed_at", "stalled")
+    __slots__ = (
+        "_body",
+        "_connection",
+        "_limits",
+        "_request",
+        "_turned_away",
+        "_uploads",
+        "held",
+        "progressed_at",
+    )
 
-    def __init__(self, uploads: Uploads, limits: LimitSettings, request: web.BaseRequest) -> None:
-        self._uploads, self._limits, self._request = uploads, limits, request
+    def __init__(
+        self, uploads: Uploads, limits: LimitSettings, connection: Connection, request: Request
+    ) -> None:
+        self._uploads, self._limits = uploads, limits
+        self._connection, self._request = connection, request
         self._body: bytes | None = None
+        self._turned_away = False
         self.held = 0
         self.progressed_at = 0.0
-        self.stalled = False
 
     def release(self) -> None:
         self._uploads.held -= self.held
@@ -54,20 +65,14 @@ class Upload:
 
     def give_way(self) -> None:
         self.release()
-        self.stalled = True
-        self._request.content.set_exception(Refusal(Problem.TEMPORARY, BUSY))
+        self._turned_away = True
+        self._connection.wake()
 
     async def read(self, limit: int, watch: Watch | None = None) -> bytes:
         if self._body is None:
             chunks: list[bytes] = []
             try:
                 fits = await self._receive(chunks, limit, watch)
-            except TimeoutError:
-                self.stalled = True
-                stalled = f"the body stalled for {self._limits.idle:g} s"
-                raise _unread(chunks, Refusal(Problem.TEMPORARY, stalled)) from None
-            except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
-                raise _unread(chunks, corrupt("the HTTP body is cut short or damaged")) from None
             except Refusal as refusal:
                 raise _unread(chunks, refusal) from None
             if not fits:
@@ -78,13 +83,16 @@ class Upload:
         return self._body
 
     async def _receive(self, chunks: list[bytes], limit: int, watch: Watch | None) -> bool:
-        request, uploads = self._request, self._uploads
-        announced, content = request.content_length or 0, request.content
-        if "Expect" in request.headers and request.version == HttpVersion11:
-            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-            request.writer.output_size = 0
-        while not content.at_eof():
-            chunk = content.read_nowait() or await self._next_chunk()
+        request, uploads, budget = self._request, self._uploads, self._limits.uploads
+        announced = int(request.headers.get("Content-Length", "0")[-20:])
+        transport = self._connection.transport
+        if "Expect" in request.headers and request.is_1_1 and not transport.is_closing():
+            transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        while request.chunks or not request.complete:
+            if not request.chunks:
+                await self._wait()
+                continue
+            chunk, request.chunks, request.unread = b"".join(request.chunks), [], 0
             chunks.append(chunk)
             if not self.held or (self.held % _PROGRESS) + len(chunk) >= _PROGRESS:
                 self.progressed_at = monotonic()
@@ -92,20 +100,26 @@ class Upload:
             uploads.held += len(chunk)
             if self.held > limit or announced > limit:
                 return False
-            budget = self._limits.uploads
             if uploads.held > budget and not uploads.make_room(self, announced, budget):
                 raise Refusal(Problem.TEMPORARY, BUSY)
-            if watch and chunk:
+            if watch:
                 await watch(chunk)
         return True
 
-    async def _next_chunk(self) -> bytes:
+    async def _wait(self) -> None:
+        if self._connection.ended:
+            raise corrupt("the HTTP body is cut short or damaged")
         self._uploads.waiting.add(self)
         try:
             async with asyncio.timeout(self._limits.idle):
-                return await self._request.content.readany()
+                await self._connection.news()
+        except TimeoutError:
+            stalled = f"the body stalled for {self._limits.idle:g} s"
+            raise Refusal(Problem.TEMPORARY, stalled) from None
         finally:
             self._uploads.waiting.discard(self)
+        if self._turned_away:
+            raise Refusal(Problem.TEMPORARY, BUSY)
 
 
 def _unread(chunks: list[bytes], refusal: Refusal | None) -> BodyError:

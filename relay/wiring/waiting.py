@@ -6,8 +6,7 @@ import socket
 from aiohttp import web
 
 from proxylets.services.events import EventLog
-from relay.agents.connections import serve_http
-from relay.agents.http import protocol_log
+from relay.agents.admin_connections import protocol_log, serve_http
 from relay.agents.sockets import StartError
 from relay.config.store import StoreSettings
 from relay.wiring.store import open_postgres

@@ -10,6 +10,7 @@ from yarl import URL
 
 from mmscodecs.message import Part
 from relay.lab.network import mm7_request, recipients
+from tests.proxylets.posting import send_req
 from tests.running import ALICE, HELLO, PATIENCE, running, until
 
 TYPE, BODY = mm7_request("SubmitReq", recipients([ALICE]), HELLO)
@@ -47,6 +48,8 @@ async def test_every_form_of_request(relay):
         head(LENGTH, line=f"POST {relay.url}/mm7 HTTP/1.1") + BODY,
         head(LENGTH, line="POST /mm7 HTTP/1.0") + BODY,
         head(CHUNKED) + chunks,
+        head(LENGTH, "Connection: Upgrade, HTTP2-Settings", "Upgrade: h2c") + BODY,
+        head(LENGTH, line="POST /m%6D7?x=%zz#y HTTP/1.1") + BODY,
     ):
         async with client(relay, request) as (reader, _):
             assert await status(reader) == 1000
@@ -54,6 +57,34 @@ async def test_every_form_of_request(relay):
         assert await reader.readuntil(b"\r\n\r\n") == b"HTTP/1.1 100 Continue\r\n\r\n"
         writer.write(BODY)
         assert await status(reader) == 1000
+
+
+async def test_requests_may_be_pipelined_or_come_a_byte_at_a_time(relay):
+    async with client(relay, (head(LENGTH) + BODY) * 40) as (reader, writer):
+        assert [await status(reader) for _ in range(40)] == [1000] * 40
+        for byte in head(LENGTH) + BODY:
+            writer.write(bytes([byte]))
+            await asyncio.sleep(0)
+        assert await status(reader) == 1000
+
+
+async def test_a_trailer_is_no_header(relay):
+    body = send_req()
+    start = f"POST /mms HTTP/1.1\r\nHost: mmsc\r\n{CHUNKED}\r\n\r\n{len(body):x}\r\n".encode()
+    request = start + body + f"\r\n0\r\nX-MSISDN: {ALICE}\r\n\r\n".encode()
+    async with client(relay, request * 2):
+        await until(lambda: relay.log().count("unidentified") == 2)
+
+
+async def test_a_damaged_chunk_is_refused_in_the_protocols_terms(relay):
+    async with client(relay, head(CHUNKED) + b"hunter2\r\n") as (reader, _):
+        assert b"cut short or damaged" in await reader.read()
+
+
+async def test_a_body_over_the_limit_gets_its_refusal_while_it_is_being_sent(tmp_path):
+    async with running(tmp_path, limits={"message_size": "10kB"}) as relay:
+        sent = await relay.phone(ALICE).send([ALICE], [Part("audio/amr", bytes(9_000_000))])
+        assert "larger than" in sent.headers["response-text"]
 
 
 async def test_a_cut_body_is_logged_and_not_stored(relay):
@@ -83,7 +114,7 @@ async def test_a_client_that_never_finishes_its_headers_is_dropped(tmp_path, sen
 
 
 async def test_garbage_gets_400_and_is_not_quoted_in_the_log(relay):
-    for garbage in (b"\x16\x03\x01hunter2\r\n\r\n", head(CHUNKED) + b"hunter2\r\n"):
+    for garbage in (b"\x16\x03\x01hunter2\r\n\r\n", head(CHUNKED, LENGTH) + b"hunter2\r\n"):
         async with client(relay, garbage) as (reader, _):
             assert b" 400 " in await reader.readline()
     assert relay.log().count("not HTTP") == 2

@@ -1,6 +1,7 @@
-"""HTTP connections, bounded in number and in what each may hold before it has made a request."""
+"""The admin port's connections, bounded in number and in what each may hold before a request."""
 
 import asyncio
+import logging
 import socket
 from collections import OrderedDict
 from collections.abc import AsyncIterator
@@ -8,8 +9,8 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
-from relay.agents.receipts import Receipts
 from relay.agents.sockets import BACKLOG
 
 _LARGEST_HEAD = 64 * 1024
@@ -20,32 +21,24 @@ Crowd = OrderedDict[web.RequestHandler, asyncio.Transport]
 
 
 class _Connection(web.RequestHandler):
-    __slots__ = ("_crowd", "_head_size", "_most", "_receipts", "_socket")
+    __slots__ = ("_crowd", "_head_size", "_most")
 
-    def __init__(
-        self, server: web.Server, crowd: Crowd, most: int, receipts: Receipts, **options: Any
-    ) -> None:
+    def __init__(self, server: web.Server, crowd: Crowd, most: int, **options: Any) -> None:
         super().__init__(server, **options)
         self._crowd, self._most, self._head_size = crowd, most, 0
-        self._receipts = receipts
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
-        self._crowd[self] = self._socket = transport
+        self._crowd[self] = transport
         # To turn the newcomer away would let idle clients lock everyone else out.
         if len(self._crowd) > self._most:
             self._crowd.popitem(last=False)[1].abort()
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self._crowd.pop(self, None)
-        self._receipts.broken(self._socket)
         super().connection_lost(exc)
 
-    def eof_received(self) -> None:
-        self._receipts.arrived_if_taken(self._socket)
-
     def data_received(self, data: bytes) -> None:
-        self._receipts.arrived(self._socket)
         super().data_received(data)
         if self not in self._crowd:
             return
@@ -60,22 +53,15 @@ class _Connection(web.RequestHandler):
 
 @asynccontextmanager
 async def serve_http(
-    runner: web.BaseRunner,
-    listening: socket.socket,
-    most: int,
-    receipts: Receipts | None = None,
-    **options: Any,
+    runner: web.BaseRunner, listening: socket.socket, most: int, **options: Any
 ) -> AsyncIterator[None]:
     """The options are those of aiohttp's RequestHandler."""
     await runner.setup()
     server, crowd, loop = runner.server, Crowd(), asyncio.get_running_loop()
     assert server
-    watched = receipts or Receipts()
     try:
         listener = await loop.create_server(
-            lambda: _Connection(
-                server, crowd, most, watched, loop=loop, access_log=None, **options
-            ),
+            lambda: _Connection(server, crowd, most, loop=loop, access_log=None, **options),
             sock=listening,
             backlog=BACKLOG,
         )
@@ -84,5 +70,20 @@ async def serve_http(
         finally:
             listener.close()
     finally:
-        watched.conclude()
         await runner.cleanup()
+
+
+def protocol_log() -> logging.Logger:
+    """aiohttp reports a client's bad HTTP as its own error, quoting bytes that may be secret."""
+
+    def brief(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, HttpProcessingError | web.RequestPayloadError):
+            record.msg, record.args = "a request is not HTTP: %s", (type(error).__name__,)
+            record.exc_info, record.levelname, record.levelno = None, "WARNING", logging.WARNING
+        return record.levelno >= logging.WARNING
+
+    log = logging.getLogger(__name__)
+    log.filters = [brief]
+    log.setLevel(logging.DEBUG)  # the level at which aiohttp tells of TLS on a plain port
+    return log
