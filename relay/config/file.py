@@ -13,10 +13,10 @@ from pydantic_core import ErrorDetails
 from mmscodecs import text
 from proxylets.settings.units import CONFIG_FOLDER, local_path, suggest
 from relay.config.model import Config
-from relay.config.origin import Origin, Place
+from relay.config.origin import Origin, Place, key_of
 
-# Every command reads these sections.
-_ALWAYS_USED = ("data_dir", "numbering", "messages")
+# Commands read these, whatever else they use.
+_ALWAYS_USED = ("data_dir", "numbering", "messages", "identity.header")
 _MOST_VALUES = 1_000_000
 _DEEPEST = 30
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
@@ -50,7 +50,7 @@ def load(
 ) -> Config:
     """`source` stands for the file's bytes.
 
-    With `uses`, an `{env: ...}` or `{file: ...}` outside those sections need not be readable.
+    With `uses`, an `{env: ...}` or `{file: ...}` outside those keys need not be readable.
     Such a configuration holds stand-ins, and must not be served.
     """
     if path is None:
@@ -160,7 +160,8 @@ class _Reader:
 
     def _stand_in(self, place: Place, why: str) -> str:
         """A value that passes for one that cannot be read, if the command has no use for it."""
-        if self._uses is None or place[0] in (*_ALWAYS_USED, *self._uses):
+        within = {key_of(place[:length]) for length in (1, 2)}
+        if self._uses is None or within & {*_ALWAYS_USED, *self._uses}:
             raise ConfigError(self.origin.at(place, why)) from None
         self.origin.unread.add(place)
         self._unread[place] = why

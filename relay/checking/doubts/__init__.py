@@ -6,12 +6,18 @@ say what will happen and what to write instead, and never quote a value that may
 
 from relay.checking.doubts import addresses, blocklists, chains, links, networks, values
 from relay.config.model import Config
+from relay.config.origin import Place
 
 _SUBJECTS = (values, networks, links, addresses, chains, blocklists)
 
 
 def warnings(config: Config) -> list[str]:
     """Each with its file, line and key, in the file's order. It may block."""
-    found = dict.fromkeys(doubt for subject in _SUBJECTS for doubt in subject.doubts(config))
-    ordered = sorted(found, key=lambda doubt: config.origin.line(doubt[0]))
+    found: list[tuple[Place, str]] = []
+    for subject in _SUBJECTS:
+        try:
+            found += subject.doubts(config)
+        except Exception as error:  # advice must never stop a relay from starting
+            found.append(((), f"some settings could not be checked: {error!r}"))
+    ordered = sorted(dict.fromkeys(found), key=lambda doubt: config.origin.line(doubt[0]))
     return [config.origin.at(place, words) for place, words in ordered]

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import islice, product
 from pathlib import Path
 
+from proxylets.registry import BUILT_IN
 from proxylets.settings.passwords import is_hash
 from proxylets.settings.units import parse_duration, parse_size
 from relay.config.model import Config
@@ -40,8 +41,12 @@ _MOST_TRIALS = 20_000
 
 
 def doubts(config: Config) -> Doubts:
+    own = {entry.name for _, entry in config.entries()} - set(BUILT_IN)
     for place, written in config.origin.written.items():
-        yield from ((place, words) for words in _spelling(place, written))
+        key = next((each for each in reversed(place) if isinstance(each, str)), "")
+        yield from ((place, words) for words in _spelling(key, written, place[0] == "push"))
+        if own.isdisjoint(place):  # the units of an operator's own options are not known
+            yield from ((place, words) for words in _units(key, written))
     yield from _times(config)
     yield from _limits(config)
     yield from _cache(config)
@@ -49,17 +54,19 @@ def doubts(config: Config) -> Doubts:
     yield from _outputs(config)
 
 
-def _spelling(place: Place, written: str) -> Iterator[str]:
-    key = next((each for each in reversed(place) if isinstance(each, str)), "")
+def _spelling(key: str, written: str, is_push: bool) -> Iterator[str]:
     if _VARIABLE.search(written) and key != "query":
         use = "is the password" if "password" in key else "is used"
         yield f"it is not expanded, so this text {use}; write {{env: NAME}} or {{file: PATH}}"
     if key.endswith("password"):
         if _OTHER_HASH.match(written):
             yield "this kind of hash is unknown, so it is the password; use `mmsrelay config hash`"
-        elif is_hash(written) and (key != "password" or place[0] == "push"):
+        elif is_hash(written) and (key != "password" or is_push):
             yield "the relay logs in with this, so it needs the password itself, not its hash"
-    with suppress(ValueError):  # an operator's own option may have such a name and another form
+
+
+def _units(key: str, written: str) -> Iterator[str]:
+    with suppress(ValueError):  # a list or a context may have such a name
         if key in _LEAST_BYTES and (size := parse_size(written)) < _LEAST_BYTES[key]:
             advice = f"; write a unit, as in {size}kB or {size}MB" if written.isdecimal() else ""
             yield f"this is {size:,} bytes, which is too little for real use{advice}"
@@ -166,5 +173,5 @@ def _outputs(config: Config) -> Doubts:
         nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
         if not os.access(nearest, os.W_OK):
             yield place, f"this user cannot write to {nearest}"
-        elif place != ("data_dir",) and nearest != path and not nearest.is_dir():
+        elif place != ("data_dir",) and nearest != path and not os.path.isdir(nearest):  # noqa: PTH112
             yield place, f"{nearest} is not a folder, so nothing is written"

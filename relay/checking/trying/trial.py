@@ -21,6 +21,7 @@ from relay.checking.scratch import scratch_services
 from relay.checking.trying.requests import Request
 from relay.checking.trying.watching import Step, watched
 from relay.config.model import Config
+from relay.config.origin import key_of
 from relay.config.subscribers import SubscriberSettings
 from relay.relay import build_chains
 from store.terms import HANDSET, Interface
@@ -198,5 +199,7 @@ def left_out(config: Config) -> Iterator[str]:
     ):
         if is_set:
             yield words
+    if unread := sorted(key_of(place) for place in config.origin.unread):
+        yield f"the values of {', '.join(unread)}, which cannot be read here"
     if any(entry.name not in BUILT_IN for _, entry in config.entries()):
         yield "your own proxylets' connections; the files and programs that they use are real"
