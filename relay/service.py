@@ -29,6 +29,7 @@ from relay.wiring.adapter import open_adapter, open_recogniser
 from relay.wiring.cache import open_cache
 from relay.wiring.directory import open_directory
 from relay.wiring.store import open_store
+from relay.wiring.waiting import sockets_once_ready
 from relay.workers.ipc import WorkerGroup
 from relay.workers.measuring import Meter
 from relay.workers.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
@@ -60,7 +61,13 @@ async def serve_until_stopped(
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     if place:  # the supervisor closes this pipe to stop a worker
         loop.add_reader(sys.stdin, stop.set)
-    async with start(config, Clock(), sys.stderr, place, path) as relay, AsyncExitStack() as stack:
+    ready = place
+    if config.store.url:
+        sockets = await sockets_once_ready(config, place.sockets if place else [], stop)
+        if stop.is_set():
+            return
+        ready = place or Place(sockets)
+    async with start(config, Clock(), sys.stderr, ready, path) as relay, AsyncExitStack() as stack:
         tune_process()
         _in_background(stack, keep_trimming())
         _in_background(stack, _reload_on(hung_up, relay))

@@ -2,12 +2,14 @@
 
 import asyncio
 import socket
+import sys
 
 from aiohttp import web
 
 from proxylets.services.events import EventLog
 from relay.agents.admin_connections import protocol_log, serve_http
-from relay.agents.sockets import StartError
+from relay.agents.sockets import StartError, listen
+from relay.config.model import Config
 from relay.config.store import StoreSettings
 from relay.wiring.store import open_postgres
 from store.clock import Clock
@@ -15,6 +17,20 @@ from store.database.interface import Away, StoreError
 
 _TRY_EVERY = 0.5
 _MOST_CONNECTIONS = 100
+
+
+async def sockets_once_ready(
+    config: Config, inherited: list[socket.socket], stop: asyncio.Event
+) -> list[socket.socket]:
+    """Wait for the store, and give the sockets of `config.ports`, unless a worker has them.
+
+    The admin port is open throughout. The others refuse connections, so that clients try elsewhere.
+    """
+    admin = inherited[1] if inherited else listen(config.admin.listen)
+    with EventLog(sys.stderr) as events:
+        await wait_for_store(config.store, admin, Clock(), events, stop)
+    main, _, *mail = config.ports
+    return inherited or [listen(main), admin, *map(listen, mail)]
 
 
 async def wait_for_store(
