@@ -177,16 +177,13 @@ class Chains:
         self._requests = services.metrics.requests
 
     async def run(self, exchange: Exchange) -> Response:
+        """An exchange that has a response already was refused by its agent, and is only noted."""
         started = perf_counter()
-        response = _NOT_HERE
-        for prefix, context in self._contexts:
+        response = exchange.response or _NOT_HERE
+        for prefix, context in () if exchange.response else self._contexts:
             if exchange.path.startswith(prefix):
                 response = await context.run(exchange)
                 break
-        self._record(exchange, response, perf_counter() - started)
-        return response
-
-    def _record(self, exchange: Exchange, response: Response, seconds: float) -> None:
         notes, reply = exchange.notes, exchange.reply
         event = type(exchange.request).__name__.lower() if exchange.request else "request"
         interface = exchange.interface.name if exchange.interface else "none"
@@ -194,7 +191,8 @@ class Chains:
         if isinstance(reply, Refusal):
             outcome = reply.problem.name.lower()
         if outcome != "ok":
-            refusals.record(self._services, exchange, response, event)
-        notes["ms"] = round(seconds * 1000, 1)
+            await refusals.record(self._services, exchange, response, event)
+        notes["ms"] = round((perf_counter() - started) * 1000, 1)
         self._requests[interface, event, outcome].value += 1
         self._events.write(event, {"via": interface, "outcome": outcome, **notes})
+        return response

@@ -1,7 +1,9 @@
 """What is logged and kept of a refused request: who, to whom and why, and no secret."""
 
+import asyncio
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from mmscodecs.errors import Refusal
 from mmscodecs.operations import Acknowledge, Forward, Retrieve, Submit
@@ -9,6 +11,7 @@ from proxylets.engine.exchange import Exchange, Response
 from proxylets.services.bundle import Services
 from proxylets.settings.identity import without_secret
 from proxylets.settings.root import Settings
+from store.database.interface import StoreError
 from store.messages.identifiers import token_in
 from store.messages.refusals import MOST_RECIPIENTS, Refused
 from store.terms import Interface
@@ -17,6 +20,7 @@ WRONG_PATH = "wrong_path"
 """The problem of a request that no context, or no proxylet in its context, took."""
 _HIDDEN = "***"
 _LONGEST = 300
+_IDENTIFY_WITHIN = 1
 # A VASP may log in by its path, as in /mm7/name=password, and a mistyped path still holds that.
 _LOGIN = re.compile(r"(?<=mm7/).+|[^/]*[=:@;?].*", re.IGNORECASE | re.DOTALL)
 # Also a token that has been cut short.
@@ -28,7 +32,9 @@ def safe_path(path: str) -> str:
     return _TOKEN.sub(_HIDDEN, _LOGIN.sub(_HIDDEN, without_secret(path[:_LONGEST])))
 
 
-def record(services: Services, exchange: Exchange, response: Response, operation: str) -> None:
+async def record(
+    services: Services, exchange: Exchange, response: Response, operation: str
+) -> None:
     """Keep the refusal, and add to the exchange's log line what an operator would look for."""
     settings, notes, token = services.settings, exchange.notes, _token(exchange)
     path = "" if exchange.envelope else safe_path(exchange.path)
@@ -37,8 +43,11 @@ def record(services: Services, exchange: Exchange, response: Response, operation
         reason = reason.replace(token, _HIDDEN) if token else reason
     elif response.status == 404 and exchange.wire is None and "upstream" not in notes:
         problem, reason = WRONG_PATH, f"nothing is served at {path or 'the SMTP port'}"
+        operation = "retrieve" if token and exchange.method == "GET" else operation
     else:
         problem, reason = "other", f"{exchange.method[:20]} was answered with {response.status}"
+    if problem not in ("unidentified", "temporary"):
+        await _identify(services, exchange)
     said_from, said_to = _named(exchange)
     login, sender, proved = _who(settings, exchange, said_from)
     found = (_normal(settings, written) for written in said_to[:MOST_RECIPIENTS])
@@ -62,6 +71,14 @@ def record(services: Services, exchange: Exchange, response: Response, operation
     notes.update(reason=reason, peer=exchange.peer)
     more = {"from": sender, "to": ",".join(recipients[:3]), "path": path}
     notes.update({name: value for name, value in more.items() if value and name not in notes})
+
+
+async def _identify(services: Services, exchange: Exchange) -> None:
+    """A phone's submit may be refused, as too large, before any proxylet has asked whose it is."""
+    if exchange.method == "POST" and not (exchange.caller or exchange.claim):
+        with suppress(Refusal, StoreError, TimeoutError):
+            async with asyncio.timeout(_IDENTIFY_WITHIN):
+                await services.identity.if_known(exchange)
 
 
 def _token(exchange: Exchange) -> str:
@@ -99,7 +116,8 @@ def _who(settings: Settings, exchange: Exchange, said: str) -> tuple[str, str, b
             if vasp.id == name:
                 return vasp.id, _normal(settings, vasp.address), claim.proved is vasp
         return "", "", False
-    return login, _claimed_number(settings, exchange) or _normal(settings, said), bool(login)
+    sender = _claimed_number(settings, exchange) or _normal(settings, said)
+    return login, sender, bool(login or exchange.phone)
 
 
 def _claimed_number(settings: Settings, exchange: Exchange) -> str:

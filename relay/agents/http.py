@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 from urllib.parse import unquote
 
+from mmscodecs.errors import Problem, Refusal
 from proxylets.engine.exchange import Exchange, Response
 from proxylets.settings.limits import LimitSettings
 from relay.agents import responding
@@ -65,8 +66,10 @@ class Agent:
             upload = Upload(self.uploads, self.limits, connection, request)
             exchange.read_body = exchange.stream_body = upload.read
         self._running += 1
+        if self._running > _MOST_REQUESTS:
+            exchange.reply, exchange.response = Refusal(Problem.TEMPORARY, BUSY), _TRY_LATER
         try:
-            response = _TRY_LATER if self._running > _MOST_REQUESTS else await self.run(exchange)
+            response = await self.run(exchange)
         finally:
             self._running -= 1
             if upload:

@@ -11,6 +11,7 @@ from typing import Any
 
 from aiosmtpd.smtp import SMTP, AuthResult, Envelope, Session, TLSSetupException, syntax
 
+from mmscodecs.errors import Problem, Refusal
 from mmscodecs.text import one_line
 from proxylets.engine.exchange import SMTP_PATH, BodyError, Exchange, MailEnvelope, Response
 from proxylets.settings.limits import LimitSettings
@@ -19,6 +20,7 @@ Run = Callable[[Exchange], Awaitable[Response]]
 log = logging.getLogger(__name__)
 _END = b"\r\n.\r\n"
 _AUTH_PARAMETER = re.compile(r" AUTH=\S+", re.IGNORECASE)
+_ANNOUNCED_SIZE = re.compile(r"^FROM:\s*<([^>]*)>.* SIZE=([0-9]{1,20})(?!\S)", re.IGNORECASE)
 _MOST_RECIPIENTS = 1000
 _MOST_FAILED_LOGINS = 3
 _LONGEST_REPLY = 400
@@ -124,8 +126,10 @@ class SmtpSession(SMTP):
             return "451 an internal error; try again later"
         return "501 the command is unreadable"  # as the library's address parser says it
 
-    async def ask(self, method: str, recipients: list[str], mail: bytes = b"") -> str:
-        """The chains' answer, as a reply line."""
+    async def ask(
+        self, method: str, recipients: list[str], mail: bytes = b"", refusal: str = ""
+    ) -> str:
+        """The chains' answer, as a reply line. With `refusal`, our own line, they only note it."""
 
         async def read_body(limit: int) -> bytes:
             if len(mail) > limit:
@@ -142,7 +146,12 @@ class SmtpSession(SMTP):
         exchange = Exchange(
             method, SMTP_PATH, peer=self.host, envelope=envelope, read_body=read_body
         )
-        if method == "RCPT":
+        if refusal:
+            code, _, reason = refusal.partition(" ")
+            problem = Problem.TEMPORARY if code.startswith("4") else Problem.CONTENT_REFUSED
+            exchange.reply = Refusal(problem, reason)
+            exchange.response = Response.plain(int(code), reason)
+        elif method == "RCPT":
             exchange.notes["accepted"] = len(self.envelope.rcpt_tos)
         # A client that hangs up must not interrupt a commit.
         running = asyncio.ensure_future(self._sessions.run(exchange))
@@ -177,6 +186,14 @@ class SmtpSession(SMTP):
 
     @syntax("MAIL FROM: <address>", extended=" [SP <mail-parameters>]")
     async def smtp_MAIL(self, arg: str | None) -> None:
+        announced, limit = _ANNOUNCED_SIZE.search(arg or ""), self.data_size_limit or 0
+        if announced and int(announced[2]) > limit and self.envelope.mail_from is None:
+            self.envelope.mail_from = announced[1]  # the library would refuse it with no trace
+            try:
+                await self.push(await self.ask("MAIL", [], refusal=_TOO_LARGE.format(limit)))
+            finally:
+                self.envelope = Envelope()
+            return
         # Clients that have logged in add AUTH=<>, which the library refuses.
         await super().smtp_MAIL(arg and _AUTH_PARAMETER.sub("", arg))
 
@@ -191,7 +208,7 @@ class SmtpSession(SMTP):
             await self.push("354 end the mail with <CR><LF>.<CR><LF>")
             mail = await self._receive()
             if isinstance(mail, str):
-                await self.push(mail)
+                await self.push(await self.ask("DATA", self.envelope.rcpt_tos, refusal=mail))
             else:
                 await self.push(await self.ask("DATA", self.envelope.rcpt_tos, mail))
         finally:

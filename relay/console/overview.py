@@ -7,7 +7,7 @@ from proxylets.services.metrics import Family
 from relay.config.file import ConfigError
 from relay.config.view import shown
 from relay.console import models
-from relay.console.redaction import without_quoted_secrets
+from relay.console.redaction import readable
 from relay.console.route import ApiError, Call
 
 
@@ -46,7 +46,7 @@ async def links(call: Call) -> models.Links:
         models.Link(
             name=name,
             up=bool(total.link_up[name,].value),
-            last_error=without_quoted_secrets(next((e[name] for e in errors if e.get(name)), "")),
+            last_error=readable(next((e[name] for e in errors if e.get(name)), "")),
             depth=int(total.queue_depth[name,].value),
             attempts=by_label(total.jobs, "outcome", name),
         )

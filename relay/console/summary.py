@@ -129,7 +129,8 @@ def _of_process(total: Metrics) -> Iterator[Concern]:
 def _of_traffic(tally: Tally, refused: dict[str, int]) -> Iterator[Concern]:
     if tally.failed:
         title = f"{_some(tally.failed, 'recipient')} did not get their message"
-        yield Concern(level="warning", title=title, advice="Each has its cause.", see="failed")
+        remedy = "Look for a cause that several of them share. The list gives each one's."
+        yield Concern(level="warning", title=title, advice=remedy, see="failed")
     for problem, because in _REFUSALS.items():
         if times := refused.get(problem):
             title = f"{_some(times, 'request')} refused: {because}"

@@ -21,6 +21,9 @@ _BY_REASON = {
     r"has no \S+ header|more than once|not a phone number": "The gateway must give the "
     "subscriber's number, once, in the header that `identity.header` names. Check the gateway, "
     "and that the phone uses the MMS APN and not Wi-Fi.",
+    "has no session|is not listed|does not know|no update for": "The relay does not know which "
+    "phone has that IP address. Check the source named here, under `identity`, and that no NAT "
+    "stands between the phone and the relay.",
     "message is not for": "The network named another subscriber than the recipient. Check that "
     "the phone's mobile data is on the same SIM, and that the gateway gives the right number.",
     "has no login": "The VASP must log in. Some clients first try with no login, which is "
@@ -56,7 +59,7 @@ _BY_PROBLEM = {
     "too_many_recipients": "The sender must split the list. The limits are under `limits`.",
     "unidentified": "Check how the caller is identified: `identity` for phones, `vasps` for VASPs.",
     "denied": "If it should have been allowed, look at the refusing proxylet under Chains.",
-    "not_yours": "A caller can act only on its own messages.",
+    "not_yours": "If it was a phone, the network may be giving the wrong subscriber's number.",
     "not_found": "The message is no longer kept, or never was. Act only if it recurs.",
     "too_late": "Nothing can be changed now. The sender may send a new message.",
     "temporary": "The sender may try again. If it recurs, run `mmsrelay doctor`.",
@@ -75,7 +78,7 @@ _HELD = {
 _BY_LINK = {
     terms.HANDSET: ("the SMSC", "`push`"),
     terms.MAIL: ("the mail server", "`smtp.smarthost`"),
-    "vasp": ("the VASP", "its `url` under `vasps`"),
+    "vasp": ("the VASP", "its `url`"),
     "peer": ("the other operator", "its entry under `peers`"),
 }
 _REASONS = [(re.compile(pattern), advice) for pattern, advice in _BY_REASON.items()]
@@ -108,4 +111,5 @@ def destination(link: str) -> str:
 def on_link(link: str) -> str:
     """For a link that does not take what it is sent."""
     whom, keys = _BY_LINK.get(link.partition(":")[0], (link, "its settings"))
-    return f"Check that {whom} is up, and check {keys}. `mmsrelay doctor` tries the connection."
+    check = f"Check that {whom} is up, and check {keys} in the configuration."
+    return f"{check} `mmsrelay doctor` tries the connection."

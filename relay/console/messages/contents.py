@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 from adaptation.handsets.recognition import HandsetHeaders
@@ -21,6 +22,13 @@ _CONVERT_WITHIN = 45
 _REBUILT = "Rebuilt for the handset that this number used last, under the settings now in force."
 
 
+class _Rebuilt(NamedTuple):
+    delivery: Delivery
+    message: Message
+    adapted: bool
+    changes: list[str]
+
+
 async def original(call: Call, asked: models.OfMessage) -> models.Content:
     """The parts as they were sent."""
     message = await _load(call, asked.id)
@@ -38,7 +46,7 @@ async def original_part(call: Call, asked: models.OfPart) -> Response:
 
 async def copy(call: Call, asked: models.OfCopy) -> models.Copy:
     """What a recipient's handset got, rebuilt for the handset that they used last."""
-    delivery, message, changes = await _rebuild(call, asked)
+    delivery, message, adapted, changes = await _rebuild(call, asked)
     call.log("content_viewed", id=asked.id, to=delivery.recipient)
     query = "?" + urlencode({"recipient": delivery.recipient})
     return models.Copy(
@@ -46,7 +54,7 @@ async def copy(call: Call, asked: models.OfCopy) -> models.Copy:
         parts=listing(message, f"{PREFIX}/messages/{asked.id}/copy/", query),
         user_agent=delivery.last_user_agent or "",
         profile=delivery.last_profile or "",
-        adapted=bool(changes),
+        adapted=adapted,
         changes=changes,
         retrieved=bool(delivery.retrieved),
         note=_REBUILT,
@@ -55,7 +63,7 @@ async def copy(call: Call, asked: models.OfCopy) -> models.Copy:
 
 async def copy_part(call: Call, asked: models.OfCopyPart) -> Response:
     """The bytes of one part of a recipient's copy."""
-    delivery, message, _ = await _rebuild(call, asked)
+    delivery, message, *_ = await _rebuild(call, asked)
     response = served(call, message, asked.part)
     call.log("content_viewed", id=asked.id, to=delivery.recipient, part=asked.part)
     return response
@@ -101,8 +109,7 @@ async def _load(call: Call, message_id: str) -> Message:
     raise ApiError(410, "the content has been deleted; only the record is kept")
 
 
-async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message, list[str]]:
-    """The copy, and what was changed in it."""
+async def _rebuild(call: Call, asked: models.OfCopy) -> _Rebuilt:
     services, message = call.relay.services, await _load(call, asked.id)
     address = operations(call).address(asked.recipient)
     delivery = await services.store.deliveries.find_for(asked.id, address)
@@ -110,7 +117,7 @@ async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message,
         raise ApiError(404, f"the message is for no handset {excerpt(address)}")
     contexts = call.relay.config.contexts.values()
     if not any(entry.name == "content_adaptor" for each in contexts for entry in each.response):
-        return delivery, message, []
+        return _Rebuilt(delivery, message, False, [])
     if delivery.last_user_agent is None:
         raise ApiError(404, f"{address} has fetched no message yet, so its handset is unknown")
     adapter, described = (
@@ -125,8 +132,8 @@ async def _rebuild(call: Call, asked: models.OfCopy) -> tuple[Delivery, Message,
             adapted = await adapter.apply(message, survey, plan, parts)
     except TimeoutError:
         raise ApiError(503, "the message is still being converted") from None
-    steps = zip(message.parts, plan.steps, strict=False)
-    changes = [f"{part.label}: {step}, because {step.reason}." for part, step in steps if step]
-    if not changes and plan.key != ORIGINAL:
-        changes = ["To and Cc are left out, because they crowd out the content."]
-    return delivery, adapted.message, changes
+    said = zip(message.parts, adapter.explain(survey, plan), strict=True)
+    changes = [f"{part.label}: {sentence}" for part, sentence in said if sentence != "Unchanged."]
+    if plan.short_headers:
+        changes.append("To and Cc are left out, because they crowd out the content.")
+    return _Rebuilt(delivery, adapted.message, plan.key != ORIGINAL, changes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relay.console.messages import advice, models
-from relay.console.redaction import without_quoted_secrets
+from relay.console.redaction import readable
 from store import terms
 from store.messages.refusals import REFUSED_FETCH, Kept
 from store.messages.search import RecipientRow, outcome_of
@@ -59,7 +59,7 @@ class Story:
         self._to_phone = row.route == terms.HANDSET
         self._sending = next((job for job in row.jobs if job.kind == terms.SEND), None)
         self._error = "" if _ONLY_EXPIRY.search(row.cause or "") else row.cause or ""
-        self._error = without_quoted_secrets(_LINK_IS_DOWN.sub("", self._error))
+        self._error = readable(_LINK_IS_DOWN.sub("", self._error))
         self._fetch_refused = (row.cause or "").startswith(REFUSED_FETCH)
 
     def told(self) -> models.Recipient:
@@ -209,7 +209,9 @@ class Story:
         ended_by_it = row.state in terms.FAILED and row.state != terms.EXPIRED
         if row.cause and row.cause_at is not None and row.route:
             if self._error and not self._fetch_refused and not ended_by_it:
-                steps.append(step := _step(row.cause_at, "sending_failed"))
+                is_report = row.cause_at > (row.settled_at or row.cause_at)
+                event = "report_failed" if is_report else "sending_failed"
+                steps.append(step := _step(row.cause_at, event))
                 step.cause = self._error
             elif self._fetch_refused and not steps:
                 steps.append(step := _step(row.cause_at, "fetch_refused"))

@@ -5,7 +5,7 @@ const TOAST_MS = 6000;
 let toastTimer;
 
 export const heading = (title, about, ...actions) =>
-  h("div.row", h("div.grow", h("h1", title), about && h("p.muted", about)), actions);
+  h("div.row", h(actions.flat().length > 1 ? "div.grow.title" : "div.grow", h("h1", title), about && h("p.muted", about)), actions);
 export const card = (title, ...content) => h("section.card.stack", title && h("h2", title), content);
 export const tile = (title, value) => h("div.card", h("p.muted", title), h("p.figure", value));
 export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text);

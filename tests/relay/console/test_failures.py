@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import smtplib
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
@@ -139,7 +140,7 @@ async def test_the_console_gives_each_cause(tmp_path, browser, width):
         for case in CASES:
             await console.follow("Messages")
             await expect(page.get_by_label("Outcome")).to_have_value("any")
-            await console.sees("Accepted messages", f"{width}-messages" * (case is CASES[0]))
+            await console.sees("The last refused request", f"{width}-messages" * (case is CASES[0]))
             await page.get_by_label("Number or Message-ID").fill(case.number[2:])
             await page.keyboard.press("Enter")
             await expect(page.get_by_role("link", name="All refused requests")).to_have_count(0)
@@ -154,7 +155,7 @@ async def test_the_console_gives_each_cause(tmp_path, browser, width):
         await expect(gate).to_contain_text("2 refused")
         await relay.phone(customer(1)).send([BOB], HELLO)
         await expect(gate).to_contain_text("3 refused")
-        await console.sees("anonymous_retrieval: true", f"{width}-chains")
+        await console.sees("wait: 45", f"{width}-chains")
         assert console.faults == []
         await page.close()
 
@@ -175,6 +176,13 @@ async def test_refusals_on_every_interface_are_kept_with_no_secret(tmp_path):
             await operator.send(mm4("MM4_forward.REQ"), [CAROL], f"{XENA}@mms.theirs.test") == 550
         )
         assert await operator.send(b"x", [f"{CAROL}@{OURS}"], "ann@example.org") == 550
+        assert await operator.send(bytes(300_000), [f"{DAVE}@{OURS}"], "ben@example.org") == 552
+        with await asyncio.to_thread(smtplib.SMTP, operator.relay_address) as plain:
+            await asyncio.to_thread(plain.helo, "example.org")  # so it announces no size
+            with pytest.raises(smtplib.SMTPDataError, match="552"):
+                mail = ("cy@example.org", f"{DAVE}@{OURS}", bytes(300_000))
+                await asyncio.to_thread(plain.sendmail, *mail)
+            plain.close()
         await relay.net.broadcast([customer(0)], HELLO)
         token = (await relay.push(customer(0)))["content-location"][-20:]
         for path in (f"/x/{token}", f"/x/{token[:-2]}", "/MM7/news/a-secret", "/mm8/news=a/secret"):
@@ -186,13 +194,25 @@ async def test_refusals_on_every_interface_are_kept_with_no_secret(tmp_path):
             ("4040", "MM7", "password is wrong"),
             (XENA, "MM4", "barred"),
             ("ann@example.org", "MM3", "barred"),
+            ("ben@example.org", "none", "larger than"),
+            ("cy@example.org", "none", "larger than"),
             (customer(0), "none", "nothing is served at /x/***"),
         ]:
             (found,) = (await api("/refusals", q=address))["refusals"]
             assert found["interface"] == interface and cause in found["cause"], address
         assert len((await api("/refusals", q=CAROL, role="recipient"))["refusals"]) == 2
+        (waiting,) = (await api("/messages", q=customer(0)))["messages"]
+        assert waiting["status"] == "Fetch refused" and "public_url" in waiting["advice"]
         kept = relay.log() + repr(await relay.rows("SELECT * FROM refusals"))
         assert "secret" not in kept and token[:-2] not in kept
+
+
+async def test_a_phone_known_by_its_address_is_found_though_its_submit_was_not_read(tmp_path):
+    identity = {"header": [], "addresses": {"127.0.0.1": CAROL}}
+    async with running(tmp_path, identity=identity) as relay:
+        await relay.net.session.post(f"{relay.url}/mms", data=b"\x8c\x80\x98cut")
+        (found,) = (await Api(relay)("/refusals", q=CAROL))["refusals"]
+        assert (found["problem"], found["sender_proved"]) == ("corrupt", True)
 
 
 async def test_chains_show_their_options_and_counts_with_no_secret(tmp_path):

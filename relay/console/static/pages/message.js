@@ -9,7 +9,7 @@ import { action, badge, card, choice, confirmed, empty, facts, field, form, head
 
 const STEPS = {
   good: ["retrieved", "forwarded", "read"],
-  bad: ["expired", "rejected", "unreachable", "unrecognised", "fetch_refused", "request_refused", "sending_failed"],
+  bad: ["expired", "rejected", "unreachable", "unrecognised", "fetch_refused", "request_refused", "sending_failed", "report_failed"],
 };
 const tone = (event) => Object.keys(STEPS).find((name) => STEPS[name].includes(event)) ?? "info";
 const OUTCOMES = { any: "Any", delivered: "Delivered", waiting: "Waiting", failed: "Failed", cancelled: "Cancelled" };
@@ -35,7 +35,7 @@ function comparison(path) {
   const panel = (title, draw) => h("div.copy.stack", h("h3", title), loaded(draw));
   const element = h("div.copies", panel("Original", async () => {
     const content = await original;
-    return [h("p.muted", size(content.size)), parts(content.parts)];
+    return [h("p.muted", `${size(content.size)}, with its headers`), parts(content.parts)];
   }));
   const [shown, note] = [new Map(), h("p.muted.slot")];
   function add(recipient) {

@@ -3,11 +3,10 @@ import { h } from "../dom.js";
 import { size, time } from "../format.js";
 import { address, go, messageLink, paged } from "../navigation.js";
 import { TONES, parties, party, refusal, tallies, why } from "../outcomes.js";
-import { badge, card, choice, empty, field, form, heading, table } from "../widgets.js";
+import { badge, card, choice, empty, field, form, heading, notice, table } from "../widgets.js";
 
-const ROLES = { any: "Sender or recipient", sender: "Sender", recipient: "Recipient" };
+const ROLES = { any: "Either party", sender: "Sender", recipient: "Recipient" };
 const OUTCOMES = { any: "Any", delivered: "Delivered", waiting: "Waiting", failed: "Failed", refused: "Refused", cancelled: "Cancelled" };
-const REFUSALS_ABOVE_ALL_MESSAGES = 2;
 
 /** The start of a day in the browser's time zone, in which times are shown too. */
 function midnight(day, daysLater) {
@@ -34,11 +33,13 @@ export function messages(values) {
   const { q, role, outcome = "any", from, to } = values;
   const filtered = Boolean(q || from || to || outcome !== "any");
   function draw(page) {
-    const refusals = filtered ? page.refusals : page.refusals.slice(0, REFUSALS_ABOVE_ALL_MESSAGES);
-    const more = outcome !== "refused" && (page.refusals_next || refusals.length < page.refusals.length);
-    const refused = refusals.length > 0 && card("Refused requests", refusals.map(refusal),
-      more && h("p", h("a", { href: address("messages", { ...values, outcome: "refused" }) }, "All refused requests")));
-    const accepted = page.messages.length > 0 && card(refused && "Accepted messages", list(page.messages, q));
+    const [latest] = page.refusals;
+    const all = h("a", { href: address("messages", { ...values, outcome: "refused" }) }, "All refused requests");
+    const inFull = latest && (q || outcome === "refused" || !page.messages.length);
+    const refused = inFull
+      ? card("Refused requests", page.refusals.map(refusal), outcome !== "refused" && page.refusals_next && h("p", all))
+      : latest && notice("plain", h("p", `The last refused request was at ${time(latest.at)}: ${latest.cause}. `, all));
+    const accepted = page.messages.length > 0 && card(inFull && "Accepted messages", list(page.messages, q));
     if (refused || accepted) return [refused, accepted];
     if (page.next) return card(null, empty("None so far", "Many messages have been searched. Next searches older ones."));
     return card(null, filtered

@@ -7,6 +7,8 @@ import { address } from "../navigation.js";
 import { TONES, why } from "../outcomes.js";
 import { action, badge, card, empty, heading, live, notice, table } from "../widgets.js";
 
+const SEE = { waiting: "Waiting messages", failed: "Failed messages", refused: "Refused requests", chains: "Chains" };
+
 function charts(now) {
   const traffic = rate((sample) => sum(sample.requests));
   const latest = traffic.at(-1).value;
@@ -45,10 +47,10 @@ function proxylets(now) {
 
 const links = (rows) => table([
   ["Link", (link) => h("code", link.name)],
-  ["Health", (link) => [link.up ? badge("Up", "good") : badge("Down", "bad"), link.last_error && h("p.muted", link.last_error)], "wrap"],
-  ["Attempts", (link) => dotted(...Object.entries(link.attempts).map(([outcome, times]) => `${count(times)} ${words(outcome).toLowerCase()}`)) || "None"],
+  ["Health", (link) => (link.up ? badge("Up", "good") : badge("Down", "bad"))],
+  ["Attempts", (link) => dotted(...Object.entries(link.attempts).map(([outcome, times]) => `${count(times)} ${words(outcome).toLowerCase()}`)) || "None", "wrap"],
   ["Due", (link) => count(link.depth), "number"],
-], rows);
+], rows, (link) => link.last_error && h("p.muted", link.up ? `Last error: ${link.last_error}` : link.last_error));
 
 async function reload() {
   try {
@@ -61,17 +63,17 @@ async function reload() {
 }
 
 function lastDay(summary) {
-  const tile = (outcome, note) =>
+  const tile = (outcome, noun) =>
     h(`a.card.tile.${summary[outcome] ? TONES[outcome] : "plain"}`, { href: address("messages", { outcome }) },
-      h("span", words(outcome)), h("span.figure", count(summary[outcome])), h("span.muted.small", note));
+      h("span", words(outcome)), h("span.figure", count(summary[outcome])), h("span.muted.small", summary[outcome] === 1 ? noun : `${noun}s`));
   const concern = ({ level: gravity, title, see, ...more }) =>
     h("div.entry.stack",
-      h("div.row", gravity === "fault" ? badge("Fault", "bad") : badge("Look", "warn"), h("h3.grow", title),
-        see && h("a", { href: see === "chains" ? address(see) : address("messages", { outcome: see }) }, see === "chains" ? "See the chains" : `See the ${see}`)),
+      h("div.row", gravity === "fault" ? badge("Fault", "bad") : badge("Warning", "warn"), h("h3.grow", title),
+        see && h("a", { href: see === "chains" ? address(see) : address("messages", { outcome: see }) }, SEE[see])),
       why(more));
   return [
     h("h2", summary.whole_day ? "The last 24 hours" : `Since ${time(summary.since)}: the newest ${plural(summary.messages, "message")}`),
-    h("div.tiles", tile("delivered", "recipients"), tile("waiting", "recipients"), tile("failed", "recipients"), tile("refused", "requests")),
+    h("div.tiles", tile("delivered", "recipient"), tile("waiting", "recipient"), tile("failed", "recipient"), tile("refused", "request")),
     summary.attention.length ? card("Needs attention", summary.attention.map(concern)) : notice("good", "Nothing needs attention."),
   ];
 }
