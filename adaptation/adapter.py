@@ -124,8 +124,14 @@ class Adapter:
         return make_plan(survey, capabilities)
 
     def hurried(self, survey: Survey) -> Survey:
-        """For a handset that can wait no longer: its plans give frames or a note for a clip."""
-        facts = (f._replace(clip=f.clip._replace(late=True)) if f.clip else f for f in survey.facts)
+        """For a handset that can wait no longer: its plans give key frames for a video.
+
+        A sound is given up only where there is no video, which would be what takes the time.
+        """
+        facts = list(survey.facts)
+        clips = {index: each.clip for index, each in enumerate(facts) if each.clip}
+        for index in [index for index, clip in clips.items() if clip.video] or clips:
+            facts[index] = facts[index]._replace(clip=clips[index]._replace(late=True))
         return replace(survey, facts=tuple(facts), lasting=False)
 
     def explain(self, survey: Survey, plan: Plan) -> list[str]:

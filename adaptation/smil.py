@@ -44,6 +44,11 @@ class Change(NamedTuple):
     """Its new length, if it is a clip that was cut."""
 
     @property
+    def shortens(self) -> bool:
+        """Whether it is a clip that was cut or taken out."""
+        return self.old.content_type.startswith(_TIMED) and bool(self.seconds or self.new is None)
+
+    @property
     def matters(self) -> bool:
         if self.new is None or self.slides:
             return True
@@ -66,6 +71,7 @@ def update(
     by_reference = parts_by_reference(changes)
     text_region, picture_region = _region(root, "text", "text"), _region(root, "img", "image")
     unshown = {id(change): change.slides for change in changes}
+    retimed: set[etree._Element] = set()
     try:
         for element in list(body.iterdescendants(etree.Element)):
             source, change = element.get("src", "").strip(), _change_of(element, by_reference)
@@ -77,7 +83,9 @@ def update(
             slides = change.slides if len(change.slides) == 1 else first  # a show runs once
             made = [_slide(body, slide, *regions) for slide in slides]
             _follow(element, made)
-            _retime(element, change, by_reference)
+            if change.shortens and _slide_of(element) not in retimed:
+                retimed.add(_slide_of(element))
+                _retime(element, change, by_reference)
             if change.new is None:
                 _give_way(element, made)
             elif not (source.lower().startswith("cid:") and _is_id(source, change.new)):
@@ -160,8 +168,6 @@ def _change_of(element: etree._Element, by_reference: Mapping[str, Change]) -> C
 
 def _retime(element: etree._Element, change: Change, by_reference: Mapping[str, Change]) -> None:
     """A slide that was timed by a clip does not outlast what is left of it."""
-    if not change.old.content_type.startswith(_TIMED) or (change.new and not change.seconds):
-        return
     slide, seconds = _slide_of(element), change.seconds or _SLIDE_SECONDS
     shown = list(slide.iter(etree.Element))
     for other in (_change_of(each, by_reference) for each in shown if each is not element):

@@ -2,7 +2,7 @@
 
 from adaptation.clips.probing import Clip
 from adaptation.clips.sound_steps import AAC, AMR
-from adaptation.clips.video_steps import H263, H264, is_costly, scaled
+from adaptation.clips.video_steps import H263, H264, LARGE_PIXELS, is_costly, scaled
 from adaptation.images.headers import Size
 from adaptation.media_types import MP4, THREE_GP
 from adaptation.steps import ConvertSound, ConvertVideo, Slides, Sound
@@ -18,6 +18,8 @@ _MUXERS = {
     "audio/amr": "amr",
 }
 _COMMON = "-v error -map_metadata -1 -map_chapters -1 -threads 1"
+_OLDER_TUNING = "-mbd rd -trellis 1 -qmin 1 -lmin 1"
+_PLENTY = 0.1
 _H263_PIXEL = 12 / 11  # its width, to its height
 # HDR's reference white of 203 cd/m2 (ITU-R BT.2408) becomes white. Colours well below it are kept
 # as they are, and highlights of up to five times as much are rolled off.
@@ -31,9 +33,9 @@ def decoding_options(step: ConvertSound | ConvertVideo | Slides, clip: Clip) -> 
     """What the decoder may skip, since the result is too small or too slow to show it."""
     if isinstance(step, Slides) and step.hurried:
         return ["-skip_frame:v", "nokey"]
-    if isinstance(step, ConvertSound) or not is_costly(clip):
+    if isinstance(step, ConvertSound) or clip.size.pixels < LARGE_PIXELS:
         return []
-    options = ["-skip_loop_filter:v", "all"]
+    options = ["-skip_loop_filter:v", "all"] if is_costly(clip) else []
     if isinstance(step, Slides) or 2 * step.frame_rate <= clip.frame_rate + 6:
         options += ["-skip_frame:v", "noref"]
     return options
@@ -43,6 +45,8 @@ def clip_options(step: ConvertSound | ConvertVideo, clip: Clip, effort: float) -
     """`effort` scales the bit rate, of a codec that can take any."""
     if isinstance(step, ConvertVideo):
         streams = _video(step, clip, effort) + (_sound(step.sound, 1) if step.sound else "")
+        if is_costly(clip) and step.sound and step.sound.encoder == AAC:
+            streams += " -aac_coder fast"
     else:
         streams = _sound(step.sound, min(1, effort))
     limits = f"-t {step.seconds:.3f} -fs {4 * step.budget}"
@@ -74,18 +78,25 @@ def _video(step: ConvertVideo, clip: Clip, effort: float) -> str:
         squeezed = Size(max(1, round(clip.size.width / _H263_PIXEL)), clip.size.height)
         inner = scaled(squeezed, min(width / squeezed.width, height / squeezed.height))
         shape = f"{_scaling(inner, clip)},format=yuv420p,pad={width}:{height}:-1:-1,setsar=12/11"
-    if step.encoder != H264:
-        # Only a ceiling holds these encoders to their rate, and they start with a buffer to spend.
-        rate = int(rate * step.seconds / (step.seconds + 0.5))
-        tuning = f"-mbd rd -trellis 1 -qmin 1 -lmin 1 -maxrate {rate} -bufsize {rate}"
+    if step.encoder == H264 and not is_costly(clip):
+        ceiling, tuning = min(2 * rate, step.peak_rate or 2 * rate), "-preset veryfast"
     else:
-        # A costly clip is held close to its rate, so that it need not be decoded a second time.
-        peak = min(rate if is_costly(clip) else 2 * rate, step.peak_rate or 2 * rate)
-        buffer = min(peak, int(peak * step.seconds / 10)) if is_costly(clip) else peak
-        preset = "superfast" if is_costly(clip) and max(step.size) > 480 else "veryfast"
-        tuning = f"-profile:v {step.profile} -preset {preset} -maxrate {peak} -bufsize {buffer}"
+        # Only a ceiling holds an encoder to its rate at the first try, and it starts with a buffer
+        # to spend.
+        rate = ceiling = int(rate * step.seconds / (step.seconds + 0.5))
+        tuning = _quick_tuning(step) if step.encoder == H264 else _OLDER_TUNING
+    tuning += f" -maxrate {ceiling} -bufsize {ceiling}"
+    tuning += f" -profile:v {step.profile}" if step.profile else ""
     filters = f"fps={frame_rate}:eof_action=pass,{shape}"
     return f"-map 0:V:0 -vf {filters} -c:v {step.encoder} -b:v {rate} -g {5 * frame_rate} {tuning}"
+
+
+def _quick_tuning(step: ConvertVideo) -> str:
+    """The more bits a pixel has, the less a careful search adds."""
+    if step.rate < step.size.pixels * step.frame_rate * _PLENTY:
+        return "-preset superfast -bf 0"
+    tools = ":cabac=1:8x8dct=1" if step.profile == "high" else ""
+    return f"-preset ultrafast -x264-params deblock=0,0{tools}"
 
 
 def _sound(sound: Sound, effort: float) -> str:

@@ -24,7 +24,7 @@ _MEAGRE, _AMPLE = 0.05, 0.12  # bits a pixel, in H.264
 _MPEG4_NEEDS = 2  # times as many
 _AMPLE_H263, _MOST_MPEG4 = 256_000, 384_000  # the latter is Simple Profile's level 3
 _SMOOTH = 500_000  # from here on, more than 15 frames a second
-_COSTLY_PIXELS, _COSTLY_SIDE = 1600 * 900, 960
+LARGE_PIXELS, _COSTLY_SIDE = 1600 * 900, 640
 
 
 class Format(NamedTuple):
@@ -35,8 +35,8 @@ class Format(NamedTuple):
 
 
 def is_costly(clip: Clip) -> bool:
-    """Whether decoding it whole would be most of the work, so that frames are skipped."""
-    return clip.size.pixels >= _COSTLY_PIXELS and clip.video.startswith((codec.HEVC, codec.H264))
+    """Whether decoding it whole would keep a handset waiting, so that speed comes first."""
+    return clip.size.pixels >= LARGE_PIXELS and clip.video.startswith(codec.HEVC)
 
 
 def video_format(clip: Clip, phone: Capabilities) -> Format | None:

@@ -36,7 +36,8 @@ _SCHEME = re.compile(r"^(?:mailto|tel|geo):", re.IGNORECASE)
 
 def in_words(fields: list[Field], *, is_place: bool = False) -> str:
     """Empty if there is nothing to tell."""
-    paragraphs = []
+    methods = (field.text().upper() for field in fields if field.name == "METHOD")
+    paragraphs = ["Cancelled"] if "CANCEL" in methods else []
     for kind, own in own_fields(fields, ("VCARD", "VNOTE", *EVENTS)):
         titles = (_value(field) for name in _TITLES for field in own if field.name == name)
         title = next(filter(None, titles), "")

@@ -100,14 +100,15 @@ def _conversion(
     part, fitted = facts.part, _scaled(size, scale)
     shrinkage = sqrt(fitted.pixels / (facts.size or size).pixels)
     room = _round_down(share or _ample_bytes(facts, fitted, JPEG, shrinkage), _BUDGETS)
+    lossless = len(part.data) * shrinkage
     moving = (share is None or share >= _LEAST_ANIMATION) and is_animated(part.data)
     moving = moving and phone.accepts(GIF)
     preferred: tuple[str, ...] = ()
     if moving:
         preferred = (GIF,)
-    elif _is_sticker(facts) and (share is None or share >= _LEAST_STICKER):
+    elif _is_sticker(facts) and (share is None or share >= max(_LEAST_STICKER, lossless / 8)):
         preferred = (part.content_type, PNG, GIF)
-    elif part.content_type in _DRAWINGS and len(part.data) * shrinkage <= room:
+    elif part.content_type in _DRAWINGS and lossless <= room:
         preferred = (part.content_type, PNG, GIF)  # JPEG would blur its lines and lettering
     writable = (name for name in (*preferred, *EXTENSIONS) if name in EXTENSIONS)
     target = next(filter(phone.accepts, writable), None)

@@ -1,5 +1,4 @@
 import asyncio
-import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -17,57 +16,27 @@ from adaptation.images.pool import MediaError
 from adaptation.media_types import GIF, JPEG, MP4, THREE_GP
 from mmscodecs.mm1.replies import retrieval_size
 from tests.adaptation.samples import (
+    CHEAP,
     DEFAULT,
+    LINK,
     adapt,
     adapt_part,
     attachment,
+    generate,
     message_of,
     models,
     opened,
     phone,
     slide_show,
+    video,
 )
-from tests.peers import needs_data, program
-
-LINK = "http://relay.example/m/" + "0" * 20
-CHEAP = "-c:v libx264 -preset ultrafast -pix_fmt yuv420p"
-
-
-def generate(path, options):
-    subprocess.run([program("ffmpeg"), "-v", "error", *options.split(), path], check=True)
-    return path.read_bytes()
-
-
-def video(path, size="320x180", seconds=4, options=CHEAP):
-    sources = f"-f lavfi -i testsrc2=s={size}:r=15 -f lavfi -i sine -t {seconds}"
-    return attachment(generate(path, f"{sources} {options}"), MP4, path.name)
+from tests.peers import needs_data
 
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
     path = tmp_path_factory.mktemp("clips") / "clip.mp4"
     return video(path, options=f"{CHEAP} -metadata location=+48.85+002.29/")
-
-
-@pytest.fixture
-async def adapter(conversions):
-    pytest.importorskip("imageio_ffmpeg")
-    adapter = Adapter(on_conversion=lambda: conversions.append(1), link=LINK)
-    yield adapter
-    await adapter.close()
-
-
-@pytest.fixture
-def ffprobe(tmp_path):
-    def read(part):
-        (tmp_path / "result").write_bytes(part.data)
-        options = ["-v", "error", "-show_streams", "-show_format", "-count_frames", "-of", "json"]
-        command = [program("ffprobe"), *options, tmp_path / "result"]
-        found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-        assert all(int(stream["nb_read_frames"]) for stream in found["streams"])
-        return found["streams"], found["format"]
-
-    return read
 
 
 @needs_data

@@ -4,7 +4,7 @@ from hashlib import md5
 import pytest
 from multidict import CIMultiDict
 
-from adaptation.handsets import uaprof
+from adaptation.handsets import uaprof, user_agents
 from adaptation.handsets.capabilities import CONTENT_CLASSES
 from adaptation.handsets.recognition import HandsetHeaders
 from relay.lab.samples import picture_message, profile
@@ -89,3 +89,49 @@ async def test_a_local_profile_is_used_with_no_fetch_and_a_broken_one_is_passed_
 def test_a_profile_that_gives_only_its_classes_gets_the_limits_of_the_richest():
     classes = b"<MmsContentClass><Bag><li>TX</li><li>VR</li><li>IB</li></Bag></MmsContentClass>"
     assert uaprof.parse(classes, DEFAULT) == CONTENT_CLASSES["video-rich"]
+
+
+@pytest.mark.parametrize(
+    "user_agent",
+    [
+        *("SAMSUNG-SM-G991U", "SM-A536B", "samsung", "Pixel 8", "motorola edge 30", "moto g(7)"),
+        *("Xiaomi_2201117TG", "OnePlus9", "HUAWEI_ELE-L29", "LM-G900", "CPH2451", "Dalvik/2.1.0"),
+        "SAMSUNG-SM-G900A Profile/MIDP-2.1 Configuration/CLDC-1.1",
+    ],
+)
+def test_android_is_known_by_a_makers_or_a_models_name(user_agent):
+    assert user_agents.guess(user_agent) is user_agents.guess("Android")
+
+
+@pytest.mark.parametrize(
+    "user_agent",
+    [
+        *("SAMSUNG-SGH-E250/1.0", "SAMSUNG-GT-E2222/1.0", "SAMSUNG-SM-B310E", "MOT-V3", "LG-KU990"),
+        *("SonyEricssonT610/R201", "Huawei/1.0/U1250 Browser/Obigo", "ZTE-F160 Profile/MIDP-2.0"),
+    ],
+)
+def test_the_same_makers_feature_phones_are_not(user_agent):
+    assert user_agents.guess(user_agent) is not user_agents.guess("Android")
+
+
+async def test_androids_accept_header_tells_where_the_user_agent_does_not(tmp_path):
+    overrides = [{"user_agent": "Acme", "max_size": "200kB"}]
+    async with running(tmp_path, uaprof={"overrides": overrides}) as relay:
+        acme = await recognise(relay, user_agent="Acme", accept=user_agents.ANDROID_ACCEPT)
+        assert (acme.max_size, acme.max_short_side > 10_000) == (204_800, True)
+        assert (await recognise(relay, user_agent="Acme", accept="*/*")).max_short_side == 1200
+
+
+async def test_what_a_smartphones_profile_leaves_out_is_no_limit(relay):
+    relay.net.profiles["bare"] = DIFF.encode()
+    phone = await recognise(relay, "bare", user_agent="Android")
+    assert (phone.max_size, phone.max_short_side > 10_000) == (51_200, True)
+    assert phone.accepts("image/webp") and not phone.accepts("image/heic")
+    assert (await recognise(relay, "bare")).max_short_side == DEFAULT.max_short_side
+
+
+async def test_an_override_lifts_a_stale_profiles_limits(tmp_path):
+    lift = {"user_agent": "*Android*", "resolution": "20000x20000", "accept": ["*/*"]}
+    async with running(tmp_path, uaprof={"overrides": [lift]}) as relay:
+        phone = await recognise(relay, "vga", user_agent="Android-Mms/2.0")
+        assert phone.max_short_side == 20_000 and phone.accepts("application/zip")

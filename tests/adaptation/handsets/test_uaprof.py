@@ -1,4 +1,5 @@
 import codecs
+import json
 from dataclasses import replace
 
 import pytest
@@ -7,9 +8,11 @@ from hypothesis import strategies as st
 from multidict import CIMultiDict
 
 from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
+from adaptation.handsets.profile_files import Entry, ProfileFiles
 from adaptation.handsets.uaprof import parse, profile_url
 from mmscodecs.mm1 import fields
-from tests.adaptation.samples import DEFAULT, PROFILE, models, phone
+from relay.lab.samples import profile
+from tests.adaptation.samples import DEFAULT, PROFILE, models, phone, real_model
 from tests.peers import needs_data
 
 EXPECTED = Capabilities(
@@ -110,3 +113,40 @@ def test_content_classes():
     assert len({capabilities.key for capabilities in CONTENT_CLASSES.values()}) == 8
     assert all(map(DEFAULT.accepts, ["image/jpg", "video/mp4", "text/vcard", "application/pdf"]))
     assert not any(map(DEFAULT.accepts, ["image/heic", "image/webp"]))
+
+
+def test_a_class_supplies_the_kinds_of_type_that_the_list_leaves_out():
+    classes = b"<MmsContentClass><li>IR</li><li>VB</li></MmsContentClass></r:Description>"
+    found = parse(
+        profile(50_000, "640x480", ["audio/amr"]).replace(b"</r:Description>", classes), DEFAULT
+    )
+    assert found.accepts("image/jpeg") and found.accepts("video/3gpp")
+    assert not found.accepts("image/png") and not found.accepts("audio/midi")
+    assert not parse(profile(50_000, "640x480", ["image/gif"]), DEFAULT).accepts("image/jpeg")
+
+
+@pytest.mark.parametrize(
+    ("listed", "sent", "label"),
+    [
+        (["image/jpg"], "image/jpeg", "image/jpg"),
+        (["audio/mp3", "audio/mpeg"], "audio/mp3", "audio/mp3"),
+        (["audio/mp3", "audio/mpeg"], "audio/x-mpg", "audio/mpeg"),
+        (["audio/x-mid"], "audio/sp-midi", "audio/x-mid"),
+        (["audio/*"], "audio/x-wav", "audio/x-wav"),
+        (["text/x-vcard"], "text/vcard", "text/x-vcard"),
+        (["audio/amr"], "audio/amr-wb", ""),
+    ],
+)
+def test_a_label_is_spelled_as_the_phone_lists_it(listed, sent, label):
+    assert parse(profile(50_000, "640x480", listed), DEFAULT).label_for(sent) == label
+
+
+@needs_data
+def test_a_profile_comes_back_from_disk_whole_and_the_releases_is_kept_as_a_stand_in(tmp_path):
+    files, entry = ProfileFiles(tmp_path, DEFAULT, 10), Entry(real_model("060"), 1000.0)
+    files.write(URL, entry)
+    assert files.read(URL) == entry and files.read(URL).capabilities.key == entry.capabilities.key
+    limits = {"max_size": 9000, "max_long_side": 64, "max_short_side": 48, "mms_version": None}
+    old = {"format": 1, "default": "x", "expires": 1e12, "capabilities": limits | {"types": []}}
+    next(tmp_path.iterdir()).write_text(json.dumps(old))
+    assert files.read(URL) == (Capabilities(9000, 64, 48, frozenset()), 0)

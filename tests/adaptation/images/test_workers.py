@@ -10,6 +10,7 @@ from adaptation.images import frames, pool
 from mmscodecs.message import SMIL, Part, text_part
 from tests.adaptation.samples import adapt, attachment, message_of, opened, phone, slide_show
 from tests.peers import PHOTO
+from tests.running import until
 
 SMALL = phone(sides=(160, 120))
 # The real worker, but with a decoder that misbehaves on a part that ends with FAULT.
@@ -94,9 +95,28 @@ def test_a_worker_ends_when_its_pipe_closes():
     assert (done.stdout, done.stderr) == (frames.pack({"size": [1280, 960]}), b"")
 
 
-def test_the_relay_does_not_load_pillow():
+async def test_a_worker_starts_when_needed_and_stops_when_idle(adapter, monkeypatch):
+    def workers():
+        return set(psutil.Process().children()) - before
+
+    before = set(psutil.Process().children())
+    await adapter.start()
+    await adapt(adapter, slide_show(attachment()))
+    assert not workers()
+    await adapt(adapter, message_of(attachment()), SMALL)
+    assert len(workers()) == 1
+    monkeypatch.setattr(pool, "IDLE_SECONDS", 0)
+    await adapt(adapter, message_of(attachment()), SMALL)
+    await until(lambda: not workers())
+    assert (await adapt(adapter, message_of(attachment()), SMALL)).lasting
+
+
+def test_the_usual_parts_load_neither_pillow_nor_libmagic():
     script = "import sys, adaptation.adapter, adaptation.handsets.profiles\n"
-    script += "sys.exit('PIL' in sys.modules)"
+    script += "from adaptation.survey import examine, Part\n"
+    script += "for data in b'GIF89a', b'#!AMR\\n', b'1234ftyp3gp4':\n"
+    script += "    examine(Part('video/3gpp', data))\n"
+    script += "sys.exit('PIL' in sys.modules or 'magic' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

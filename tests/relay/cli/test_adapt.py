@@ -19,6 +19,7 @@ def test_it_gives_each_step_its_reason_and_writes_the_result(adapt, tmp_path):
     result = adapt("photo.jpg", "--profile", "phone.xml", "--out", "out")
     assert result.exit_code == 0
     assert "1280x960 is larger than 640x480; the message must fit 30720 bytes" in result.output
+    assert "Converted to JPEG, 640x480, at most" in result.output
     assert max(Image.open(tmp_path / "out" / "photo.jpg").size) <= 640
     assert 20_000 < (tmp_path / "out" / "message.mms").stat().st_size <= 30_720
 
