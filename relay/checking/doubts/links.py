@@ -16,6 +16,8 @@ def doubts(config: Config) -> Doubts:
     idle = config.idle
     if not config.portability.url:
         yield from idle("portability", ("ttl", "timeout"), "with no portability.url")
+    if not config.store.url:
+        yield from idle("store", ("wait",), "with no store.url")
     if not config.subscribers.url:
         keys = ("ttl", "timeout", "cache_size", "policy")
         yield from idle("subscribers", keys, "with no subscribers.url")

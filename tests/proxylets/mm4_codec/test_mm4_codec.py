@@ -59,7 +59,6 @@ async def test_our_reports_carry_the_peers_id_and_are_resent_until_answered(pair
     [
         ((XENA, BOB), "Error-sending-address-unresolved", 550),
         ((XENA, "4040"), "Error-sending-address-unresolved", 550),
-        (("text/plain", "multipart/mixed; boundary=x"), "Error-content-not-accepted", 554),
         (("hello", "hello\r\n" * 200), "Error-content-not-accepted", 554),
         (('"theirs-1"', '""'), "Error-message-format-corrupt", 554),
         ((FORWARD, "MM4_read_reply_report.REQ"), "Error-message-format-corrupt", 554),
@@ -72,6 +71,12 @@ async def test_a_bad_request_is_refused_by_response_or_else_by_smtp(tmp_path, ch
         assert await operator.send(mm4(FORWARD).replace(old, new)) == 250
         assert (await operator.take())[STATUS] == status
         assert not await relay.rows("SELECT 1 FROM messages")
+
+
+async def test_text_that_is_labelled_multipart_is_delivered(pair):
+    relay, operator = pair
+    await operator.send(mm4(FORWARD).replace(b"text/plain", b"multipart/mixed; boundary=x"))
+    assert [part.data.strip() for part in (await relay.receive(ALICE)).parts] == [b"hello"]
 
 
 async def test_a_response_waits_for_a_peer_that_is_down(pair):
