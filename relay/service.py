@@ -19,7 +19,6 @@ from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.wiring import open_services
 from relay.agents.admin_connections import protocol_log, serve_http
-from relay.agents.smtp import serve_smtp
 from relay.agents.sockets import StartError, listen
 from relay.config.file import ConfigError
 from relay.config.model import Config
@@ -122,6 +121,8 @@ async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None
     await stack.enter_async_context(serve_http(console, pages, most, logger=protocol_log()))
     await stack.enter_async_context(relay.agent.serve(main))
     for listening in mail:
+        from relay.agents.smtp import serve_smtp
+
         await stack.enter_async_context(
             serve_smtp(listening, lambda exchange: relay.agent.run(exchange), relay.config)
         )

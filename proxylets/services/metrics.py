@@ -4,12 +4,8 @@ Counting is a plain addition. A snapshot is JSON, so that several processes can 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
-
-from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 Snapshot = dict[str, list[Any]]
 TOO_LATE = "too_late"
@@ -143,17 +139,6 @@ class Metrics:
         return total
 
     def exposition(self) -> bytes:
-        return generate_latest(_Exposed(self.families))
+        from proxylets.services.exposition import exposition
 
-
-class _Exposed(Collector):
-    def __init__(self, families: list[Family]) -> None:
-        self._families = families
-
-    def collect(self) -> Iterator[Metric]:
-        for family in self._families:
-            kind = CounterMetricFamily if family.name.endswith("_total") else GaugeMetricFamily
-            metric = kind(family.name, family.meaning, labels=family.labels)
-            for labels, cell in sorted(family.items()):
-                metric.add_metric(labels, cell.value)
-            yield metric
+        return exposition(self.families)

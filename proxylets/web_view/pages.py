@@ -2,14 +2,16 @@
 
 from base64 import b64encode
 from datetime import UTC, datetime
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from typing import TYPE_CHECKING
 
 from proxylets.common.web_headers import PRIVATE
 from proxylets.engine.exchange import Response
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _FOLDER = files("proxylets.web_view").joinpath("templates")
 ICON = Response(200, "image/png", _FOLDER.joinpath("icon.png").read_bytes(), headers=PRIVATE)
@@ -32,18 +34,26 @@ _HEADERS = PRIVATE | {
     f"style-src {_only(_STYLE)}; img-src 'self'; media-src 'self'; connect-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 }
-_JINJA = Environment(
-    loader=PackageLoader("proxylets.web_view"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    auto_reload=False,
-)
-_JINJA.filters["utc"] = _utc
-_JINJA.globals.update(style=Markup(_STYLE), script=Markup(_SCRIPT))
-_TEMPLATES = {name: _JINJA.get_template(f"{name}.html") for name in ("base", "message", "notice")}
+
+
+@cache
+def _templates() -> "Environment":
+    """Made for the first page, since many relays never serve one."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from markupsafe import Markup
+
+    jinja = Environment(
+        loader=PackageLoader("proxylets.web_view"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        auto_reload=False,
+    )
+    jinja.filters["utc"] = _utc
+    jinja.globals.update(style=Markup(_STYLE), script=Markup(_SCRIPT))
+    return jinja
 
 
 def page(status: int, template: str, **values: object) -> Response:
-    html = _TEMPLATES[template].render(values).encode(errors="replace")
+    html = _templates().get_template(f"{template}.html").render(values).encode(errors="replace")
     return Response(status, "text/html; charset=utf-8", html, headers=_HEADERS)

@@ -117,6 +117,8 @@ class _Reader:
         if isinstance(node, yaml.MappingNode):
             return self._resolved(self._mapping(node, place, depth + 1), place)
         if node.tag == _NULL:
+            if not node.value:
+                self.origin.blank.add(place)
             return None
         self.origin.written[place] = node.value
         return node.value

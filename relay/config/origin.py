@@ -18,6 +18,8 @@ class Origin:
     lines: dict[Place, int] = field(default_factory=lambda: {(): 1}, compare=False)
     written: dict[Place, str] = field(default_factory=dict, compare=False, repr=False)
     """Each value that the file spells out, as it spells it."""
+    blank: set[Place] = field(default_factory=set, compare=False)
+    """The keys that have nothing after them."""
     unread: set[Place] = field(default_factory=set, compare=False)
     """The `{env: ...}` and `{file: ...}` values that could not be read and were not needed."""
 

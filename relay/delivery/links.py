@@ -4,12 +4,8 @@ from proxylets.services.bundle import Services
 from relay.config.model import Config
 from relay.delivery.handsets import Gateway, HandsetLink, OutboxGateway
 from relay.delivery.link import Link
-from relay.delivery.mail import mail_links
-from relay.delivery.peers import peer_links
 from relay.delivery.push.pace import Pace
-from relay.delivery.push.pap import Pap
 from relay.delivery.push.sendsms import Sendsms
-from relay.delivery.push.smpp import Smpp
 from relay.delivery.vasps import VaspLink
 from store.terms import HANDSET, MAIL
 
@@ -18,9 +14,12 @@ def links(config: Config, services: Services) -> list[Link]:
     made = [
         HandsetLink(config, services.clock, _gateway(config, services)),
         *(VaspLink(vasp, services.store.messages) for vasp in config.vasps),
-        *mail_links(services),
-        *peer_links(services),
     ]
+    if config.smtp:  # the libraries for mail and SMPP are loaded only by a relay that uses them
+        from relay.delivery.mail import mail_links
+        from relay.delivery.peers import peer_links
+
+        made += [*mail_links(services), *peer_links(services)]
     settings: dict[str, object] = {
         HANDSET: (config.push, config.public_url, config.messages, config.web),
         MAIL: config.smtp,
@@ -39,7 +38,11 @@ def _gateway(config: Config, services: Services) -> Gateway:
     if push.type == "sendsms":
         return Sendsms(push, pace)
     if push.type == "smpp":
+        from relay.delivery.push.smpp import Smpp
+
         return Smpp(push, services.clock, pace)
     if push.type == "pap":
+        from relay.delivery.push.pap import Pap
+
         return Pap(push, services.clock, pace)
     return OutboxGateway(services.store.outbox)

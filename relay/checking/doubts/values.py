@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
 from proxylets.registry import BUILT_IN
 from proxylets.settings.passwords import is_hash
-from proxylets.settings.units import parse_duration, parse_size
+from proxylets.settings.units import Section, parse_duration, parse_size
 from relay.config.model import Config
 from relay.config.origin import Doubts, Place
 from store.cache.rules import Facts, Rules
@@ -47,6 +48,7 @@ def doubts(config: Config) -> Doubts:
         yield from ((place, words) for words in _spelling(key, written, place[0] == "push"))
         if own.isdisjoint(place):  # the units of an operator's own options are not known
             yield from ((place, words) for words in _units(key, written))
+    yield from _blanks(config)
     yield from _times(config)
     yield from _limits(config)
     yield from _cache(config)
@@ -75,6 +77,19 @@ def _units(key: str, written: str) -> Iterator[str]:
         is_timeout = key.endswith("timeout") or key in ("idle", "wait")
         if is_timeout and written.isdecimal() and parse_duration(written) >= _LONGEST_TIMEOUT:
             yield f"this is {written} seconds; for milliseconds, write {written}ms"
+
+
+def _blanks(config: Config) -> Doubts:
+    """A section or a list whose lines are all commented out is usual, and gets no warning."""
+    if config.origin.path and not config.origin.written and len(config.origin.lines) == 1:
+        yield (), "the file has no setting, so every key has its default"
+    for place in config.origin.blank - {("smtp",)}:
+        value: Any = config
+        with suppress(AttributeError, LookupError, TypeError):  # as within a chain's entry
+            for step in place:
+                value = getattr(value, str(step)) if isinstance(value, Section) else value[step]
+            if not isinstance(value, Section | dict) and type(value) is not tuple:
+                yield place, "it has no value, so its default is used"
 
 
 def _times(config: Config) -> Doubts:

@@ -75,6 +75,8 @@ DOUBTFUL = [
     ("listen: 0.0.0.0:8080", "listen: set public_url"),
     ("public_url: http://127.0.0.1:8080/mms", "/mms/mms"),
     ("limits: {message_size: 300}", "300 bytes"),
+    ("vasps:\npush:\nlimits:\n  parts:", ":4: limits.parts: it has no value"),
+    ("# nothing", "the file has no setting"),
     ("messages: {expiry: 3}", "this is 3 seconds"),
     ("messages: {expiry: 30d}", "cut to messages.max_expiry"),
     ("adaptation: {timeout: 5000}", "5000ms"),
