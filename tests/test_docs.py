@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import sys
+from itertools import takewhile
 
 import pytest
 import typer
@@ -32,8 +33,8 @@ def test_every_command_and_option_exists(page):
     inline = [text.split() for text in re.findall(r"`mmsrelay ([^`]+)`", PAGES[page])]
     for words in inline + commands("".join(blocks(PAGES[page], "sh"))):
         found = [typer.main.get_command(app)]
-        for word in words:
-            if hasattr(found[0], "commands") and not word.startswith("-"):
+        for word in takewhile(lambda word: not word.startswith("-"), words):
+            if hasattr(found[0], "commands"):
                 found = [found[0].commands[name] for name in re.split(r"\\?\|", word)]
         known = {name for each in found for p in each.params for name in p.opts + p.secondary_opts}
         assert set(re.findall(r"--[a-z-]+", " ".join(words))) <= known | {"--help"}, words

@@ -5,7 +5,6 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import aiohttp
@@ -22,6 +21,7 @@ from proxylets.services.routing import HttpLookup
 from proxylets.settings.numbering import LOCAL, NOWHERE
 from relay.agents import sockets
 from relay.agents.sockets import StartError
+from relay.checking.doubts.values import nearest_existing
 from relay.checking.scratch import complaints, scratch_services
 from relay.checking.starting import FORMAT, sqlite_format
 from relay.config.file import ConfigError
@@ -89,6 +89,7 @@ class _Doctor:
     def __init__(self, config: Config, is_running: bool) -> None:
         self._config, self._is_running = config, is_running
         self._format = 0
+        self._folder = nearest_existing(config.data_dir)
 
     def own_parts(self, services: Services) -> list[tuple[str, Probe, str]]:
         config = self._config
@@ -137,20 +138,16 @@ class _Doctor:
         elif os.path.lexists(file := sqlite_file(self._config)):
             self._format = await asyncio.to_thread(sqlite_format, file, for_writing=True)
             kind = str(file)
-        elif os.access(self._nearest_folder(), os.W_OK):
+        elif os.access(self._folder, os.W_OK):
             return f"{file} will be made at the first start"
         else:
-            raise StoreError(f"{file} cannot be made: {self._nearest_folder()} is not writable")
+            raise StoreError(f"{file} cannot be made: {self._folder} is not writable")
         if self._format < len(MIGRATIONS):
             return f"{kind} opens, and the next start brings it to this release's format"
         return f"{kind} opens"
 
-    def _nearest_folder(self) -> Path:
-        folder = self._config.data_dir
-        return next(each for each in (folder, *folder.parents) if os.path.lexists(each))
-
     async def _disk(self) -> str:
-        spare = max(Room(self._nearest_folder()).spare(), 0)
+        spare = max(Room(self._folder).spare(), 0)
         words = f"{spare // 2**20:,} MB are left for messages in {self._config.data_dir}"
         if spare < _LEAST_ROOM and not self._config.store.url:
             raise StoreError(f"only {words}")

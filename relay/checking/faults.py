@@ -8,6 +8,7 @@ from itertools import combinations
 from relay.agents import sockets
 from relay.agents.sockets import StartError
 from relay.checking.doubts.networks import EVERYWHERE
+from relay.checking.doubts.values import nearest_existing
 from relay.config.model import Config
 from relay.config.origin import Doubts, Place
 from relay.wiring.cache import shared_cache
@@ -40,7 +41,7 @@ def _ports(config: Config) -> Doubts:
 
 
 def _files(config: Config) -> Doubts:
-    nearest = next(p for p in (config.data_dir, *config.data_dir.parents) if os.path.lexists(p))
+    nearest = nearest_existing(config.data_dir)
     if not os.path.isdir(nearest):  # noqa: PTH112 (Path.is_dir raises where it may not look)
         yield ("data_dir",), f"{config.data_dir}: {os.strerror(errno.ENOTDIR)}"
     if (folder := config.uaprof.folder) and not os.path.isdir(folder):  # noqa: PTH112

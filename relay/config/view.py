@@ -8,6 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from proxylets.registry import Entry
 from proxylets.settings.units import Address, Section
+from relay.config.describing import describe
 from relay.config.model import Config
 
 HIDDEN = "**********"
@@ -82,6 +83,7 @@ def schema() -> dict[str, Any]:
         # The relay reads an unquoted 4040 or +1555 as text, where an editor sees a number.
         return {**about, "anyOf": [node, {"type": "number"}, {"$ref": "#/$defs/Indirect"}]}
 
+    describe(Config)
     result: dict[str, Any] = widen(Config.model_json_schema(schema_generator=_Generator))
     result["$defs"]["Indirect"] = indirect
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **result}

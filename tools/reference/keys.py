@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pydantic import BaseModel
 
+from relay.config.describing import describe
 from relay.config.model import Config
 from relay.config.reloading import NEED_RESTART
 from tools.reference.kinds import default_of, kind_of, sections_in
@@ -42,6 +43,7 @@ def keys_table(section: type[BaseModel], prefix: str, heading: str = "Key") -> s
                     meaning += " *Restart.*"
                 yield f"`{key}`", kind, default_of(field, kind), meaning
 
+    describe(section)
     return table((heading, "Type", "Default", "Meaning"), rows())
 
 

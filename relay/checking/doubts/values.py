@@ -178,6 +178,11 @@ def _adaptation(config: Config) -> Doubts:
                 yield (*place, key), f"it must match the whole header; write *{pattern}*"
 
 
+def nearest_existing(path: Path) -> Path:
+    """The path itself, or else the folder in which it would be made."""
+    return next(each for each in (path, *path.parents) if os.path.lexists(each))
+
+
 def _outputs(config: Config) -> Doubts:
     """Only a warning, since whoever checks the file may not be the user who runs the relay."""
     paths: dict[Place, Path] = {("data_dir",): config.data_dir}
@@ -185,7 +190,7 @@ def _outputs(config: Config) -> Doubts:
         if entry.name == "trace":
             paths[*place, "trace", "file"] = vars(entry.options)["file"]
     for place, path in paths.items():
-        nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
+        nearest = nearest_existing(path)
         if not os.access(nearest, os.W_OK):
             yield place, f"this user cannot write to {nearest}"
         elif place != ("data_dir",) and nearest != path and not os.path.isdir(nearest):  # noqa: PTH112

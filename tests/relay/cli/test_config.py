@@ -102,6 +102,9 @@ def test_the_schema_takes_the_examples_and_refuses_a_misspelt_key(run):
         *(p.read_text() for p in EXAMPLES),
     ]:
         validator.validate(yaml.safe_load(source))
+    assert (
+        "parts" in validator.schema["$defs"]["LimitSettings"]["properties"]["parts"]["description"]
+    )
     assert not validator.is_valid({"cache": {"capacty": "1MB"}})
 
 
