@@ -78,7 +78,7 @@ def try_request(
     display.line("Left out", "bold")
     for words in (*left_out(loaded), *(f"a connection to {a}" for a in dict.fromkeys(stopped))):
         display.line(words, indent=2)
-    raise typer.Exit(refused)
+    raise typer.Exit(1 if refused else 0)
 
 
 def _request(

@@ -92,7 +92,9 @@ def captured(data: bytes) -> Request | None:
                 mail.get_all("To", []) + mail.get_all("Cc", []),
             )
         )
-        interface = Interface.MM4 if mail["X-Mms-Message-Type"] else Interface.MM3
+        # Carriers' e-mail gateways leave this header in, with other values.
+        is_mm4 = "mm4_" in str(mail["X-Mms-Message-Type"]).lower()
+        interface = Interface.MM4 if is_mm4 else Interface.MM3
         return Request(interface, data, sender="".join(senders[:1]), recipients=to)
     if found := _ENVELOPE.search(data):
         delimiter = _DELIMITER.search(data, 0, found.start())
