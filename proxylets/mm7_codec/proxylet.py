@@ -2,12 +2,13 @@
 
 import asyncio
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from mmscodecs.errors import Problem, Refusal
-from mmscodecs.mm7 import envelope, requests, writing
-from mmscodecs.operations import Accepted, Request
+from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.mm7 import envelope, requests, times, writing
+from mmscodecs.operations import Accepted, Request, Submit
 from proxylets.common.vasp_login import basic_login, log_in, split_login
 from proxylets.engine.exchange import BodyError, Exchange, Response, VaspClaim, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
@@ -16,6 +17,7 @@ from store.terms import Interface
 
 _BYTES_PER_RECIPIENT = 100
 _DECODE_IN_THREAD = 32 * 1024
+_SLACK = 60
 _TRANSACTION_ID = re.compile(rb"TransactionID\b[^<>]{0,400}>\s*([!-%'-;=-~]{1,200})\s*</", re.I)
 _HOST = re.compile(r"[\w.:\[\]-]{1,255}", re.ASCII)
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="mm7", charset="UTF-8"'}
@@ -95,10 +97,27 @@ class Mm7Codec(Proxylet):
         wire, reply = exchange.wire, exchange.reply
         if isinstance(wire, Mm7Wire):
             if isinstance(reply, Accepted):
+                wire.heading.remarks += self._overruled(exchange, wire.claim)
+                if wire.heading.remarks:
+                    exchange.notes["remarks"] = "; ".join(wire.heading.remarks)
                 exchange.response = Response(200, *writing.response(wire.heading, reply))
             elif isinstance(reply, Refusal):
                 exchange.response = wire.refuse(exchange, reply)
         return PROCEED
+
+    def _overruled(self, exchange: Exchange, claim: VaspClaim) -> Iterator[str]:
+        """What a submit asked for, and the relay's settings did not allow."""
+        submit, stored = exchange.request, exchange.submission
+        if not isinstance(submit, Submit) or stored is None:
+            return
+        sender, rules = stored.message.sender, self.services.settings.numbering.rules
+        if claim.sender not in ("", sender) and rules.normalise(claim.sender) != sender:
+            yield f"ignored SenderAddress {excerpt(claim.sender)}: not granted, so it is {sender}"
+        if submit.message.date not in (0, stored.message.date):
+            yield "ignored TimeStamp: too far from the relay's clock"
+        asked = submit.expiry.resolve(self.services.clock.now()) if submit.expiry else None
+        if asked is not None and abs(asked - stored.expires_at) > _SLACK:
+            yield f"ignored ExpiryDate: the message expires at {times.write(stored.expires_at)}"
 
 
 def _salvage(wire: Mm7Wire, data: bytes) -> None:

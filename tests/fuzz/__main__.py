@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
+from tests.fuzz.mail_seeds import mail_seeds
 from tests.fuzz.seeds import LONGEST, seeds
 from tests.fuzz.targets import TARGETS
 from tests.peers import ROOT
@@ -24,7 +25,7 @@ def fuzz(name, seconds, folder):
     corpus, findings, log = folder / "corpus", folder / "findings", folder / "log"
     corpus.mkdir(parents=True)
     findings.mkdir()
-    for number, seed in enumerate(seeds(name)):
+    for number, seed in enumerate(seeds(name) + mail_seeds(name)):
         (corpus / f"seed-{number}").write_bytes(seed)
     command = [sys.executable, "-m", "tests.fuzz.worker", name, findings, corpus, *_LIMITS]
     command += [f"-artifact_prefix={findings}/", "-print_final_stats=1"]

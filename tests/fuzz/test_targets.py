@@ -1,6 +1,7 @@
 import dpkt
 import pytest
 
+from tests.fuzz.mail_seeds import mail_seeds
 from tests.fuzz.seeds import seeds
 from tests.fuzz.targets import TARGETS
 from tests.relay.lab.trace.packets import capture, get, ok, talk
@@ -32,7 +33,7 @@ REGRESSIONS = {
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_most_seeds_get_past_the_parser(name):
-    parsed = [TARGETS[name](seed) for seed in seeds(name)]
+    parsed = [TARGETS[name](seed) for seed in seeds(name) + mail_seeds(name)]
     assert sum(parsed) > len(parsed) / 2
 
 

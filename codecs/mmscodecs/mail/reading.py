@@ -57,7 +57,7 @@ def read(data: bytes, return_path: str, domain: str, limits: Limits) -> Message 
 
 
 def plain_recipient(address: str, domain: str) -> str:
-    """An address at our domain, less the quotes around a number as people write it, and any +tag."""
+    """An address at our domain, less the quotes around a number, its spaces and any +tag."""
     user, _, host = address.rpartition("@")
     if host.lower().removesuffix(".") != domain.lower():
         return address

@@ -36,9 +36,8 @@ def read(pdu: Pdu, limits: Limits = _DEFAULT_LIMITS) -> Request:
         case "m-send-req":
             if pdu.parts is None:
                 raise corrupt("m-send-req is cut short: it has no content")
-            if opening.any_among(pdu.parts) and headers.get("adaptation-allowed") is not False:
-                pdu = Pdu(headers, opening.opened(pdu.parts, limits))
-            return _submit(pdu)
+            wrapped = opening.any_among(pdu.parts)
+            return _submit(Pdu(headers, opening.opened(pdu.parts, limits)) if wrapped else pdu)
         case "m-forward-req":
             return Forward(_required(headers, "content-location"), _submit(pdu))
         case "m-notifyresp-ind" | "m-acknowledge-ind":

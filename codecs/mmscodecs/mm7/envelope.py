@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -21,11 +22,15 @@ _MOST_FIELDS = 1000
 
 
 class Dialect(NamedTuple):
+    """The release of MM7 that a party speaks."""
+
     namespace: str = NAMESPACE_BASE + "REL-6-MM7-1-4"
     version: str = "6.8.0"
 
 
 class Node:
+    """An XML element, whose names are compared without their namespace or case."""
+
     __slots__ = ("element",)
 
     def __init__(self, element: etree._Element) -> None:
@@ -47,14 +52,25 @@ class Node:
         """Free text, which is cut where a value would be refused."""
         return text.one_line((self.element.text or "").strip()[:_LONGEST_VALUE])
 
+    @property
+    def is_nil(self) -> bool:
+        """Toolkits write this for a field that has no value."""
+        return bool(self.element.attrib) and self.attribute("nil") in ("true", "1")
+
+    @property
+    def href(self) -> str:
+        """The attachment that it names, in MM7's way or in MTOM's."""
+        include = self.child("Include")
+        return (include or self).attribute("href")
+
     def __iter__(self) -> Iterator["Node"]:
         return map(Node, self.element.iterchildren(etree.Element))
 
-    def children(self, name: str) -> Iterator["Node"]:
+    def children(self, name: str = "") -> Iterator["Node"]:
         for count, node in enumerate(self):
             if count == _MOST_FIELDS:
                 raise corrupt(f"{excerpt(self.name)} holds more than {_MOST_FIELDS} elements")
-            if node.name.lower() == name.lower():
+            if not name or node.name.lower() == name.lower():
                 yield node
 
     def child(self, name: str) -> "Node | None":
@@ -85,19 +101,25 @@ class Heading:
     operation: str = ""
     transaction_id: str = ""
     dialect: Dialect = field(default_factory=Dialect)
+    remarks: list[str] = field(default_factory=list, compare=False)
+    """What was ignored, or read as something else."""
 
 
 @dataclass(frozen=True)
 class Envelope:
+    """A SOAP message and its attachments."""
+
     heading: Heading
     body: Node
     """The operation's element, or the Fault."""
     attachments: list[mime.Entity]
+    others: tuple[Node, ...] = ()
+    """Whatever else the SOAP Header and Body hold."""
 
     def parts(self, limits: Limits) -> tuple[Part, ...]:
         """Every attachment, that which Content names first: hrefs are often wrong or absent."""
         content = self.body.child("Content")
-        href = content.attribute("href") if content else ""
+        href = content.href if content else ""
         wanted = bare_id(unquote(re.sub("(?i)^cid:", "", href)))
         ordered = list(self.attachments)
         if wanted:
@@ -132,9 +154,15 @@ def read(content_type: str, data: bytes, limits: Limits, heading: Heading) -> En
     body = next(iter(envelope.child("Body") or ()), None)
     if body is None:
         raise corrupt("the SOAP Body is missing or empty")
+    holders = filter(None, (envelope.child("Header"), envelope.child("Body")))
+    used = [node.element for node in (body, transaction) if node]
+    found = (node for holder in holders for node in islice(holder, _MOST_FIELDS))
+    others = tuple(node for node in found if node.element not in used)
+    if len(body.element) == 1:  # toolkits in RPC style wrap SubmitReq in the operation's name
+        body = body.child(f"{body.name}Req") or body
     heading.operation = body.name
     heading.dialect = _dialect(body, transaction)
-    return Envelope(heading, body, attachments)
+    return Envelope(heading, body, attachments, others)
 
 
 def _parse(data: bytes, charset: str) -> Node:

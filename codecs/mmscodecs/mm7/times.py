@@ -9,6 +9,17 @@ import isodate
 from mmscodecs.message import writable_date
 from mmscodecs.operations import When
 
+_TIMEDELTA = re.compile(
+    r"(?:(-?[0-9]{1,6})(?: days?, |\.))?([0-9]{1,2}):([0-5][0-9]):([0-5][0-9])(?:\.[0-9]+)?"
+)
+"""As Python and .NET print a duration: `1 day, 2:00:00` and `1.02:00:00`."""
+_SINCE_1970 = re.compile(r"(1[0-9]{9})(?:[0-9]{3})?")
+_ZONE_NAME = re.compile(
+    r"\[[\w/+-]+\]$|(?<=[+-][0-9]{4}) [A-Z]{3,5}$"
+)  # after Java's and Go's offsets
+_NUMBERED_MONTH = re.compile(r"(?<= )(1[0-2]|0?[1-9])[월月](?= )")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
 
 def read(value: str, now: float, zone: tzinfo) -> When:
     """Raises ValueError. A time with no zone is read in `zone`."""
@@ -17,7 +28,12 @@ def read(value: str, now: float, zone: tzinfo) -> When:
             start = datetime.fromtimestamp(int(now), UTC)
             end = start + isodate.parse_duration(value)
             return When(int((end - start).total_seconds()), relative=True)
-        moment = _moment(value)
+        if delta := _TIMEDELTA.fullmatch(value):
+            days, hours, minutes, seconds = map(int, delta.groups("0"))
+            return When(((days * 24 + hours) * 60 + minutes) * 60 + seconds, relative=True)
+        if epoch := _SINCE_1970.fullmatch(value):
+            return When(int(epoch[1]), relative=False)
+        moment = _moment(_ZONE_NAME.sub("", value))
         return When(int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp()), relative=False)
     except (ArithmeticError, TypeError) as error:
         raise ValueError(str(error)) from None
@@ -29,7 +45,11 @@ def _moment(value: str) -> datetime:
     if re.match("[0-9]{4}", value):
         if "T24:00:00" in value:  # XML Schema's way to write the end of a day
             return datetime.fromisoformat(value.replace("T24", "T00")) + timedelta(days=1)
-        return datetime.fromisoformat(value)
+        return datetime.fromisoformat(
+            re.sub(" (?:UTC|GMT)$", "Z", value).replace(" +", "+").replace(" -", "-")
+        )
+    # Java writes RFC 2822's dates in the machine's own language.
+    value = _NUMBERED_MONTH.sub(lambda month: _MONTHS[int(month[1]) - 1], value)
     return parsedate_to_datetime(value.replace(" -0000", " +0000"))  # both are UTC
 
 

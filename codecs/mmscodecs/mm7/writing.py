@@ -40,6 +40,8 @@ _REJECTED_BY = {"rejected": "RejectionByMMSRecipient", "unreachable": "Rejection
 
 
 class Body(NamedTuple):
+    """The body of an HTTP request or response, with its Content-Type."""
+
     content_type: str
     data: bytes
 
@@ -98,12 +100,13 @@ def response(request: Heading, accepted: Accepted) -> Body:
     element = document.operation(name)
     if name == "extendedReplaceRsp":
         document.add(element, "MessageID", accepted.message_id)
+    remarks = "".join(f"; {remark}" for remark in request.remarks)
     if name.startswith("extended"):  # the schema gives these no StatusText
         document.add_status(element, 1100 if accepted.shortfall else 1000, "")
     elif accepted.shortfall:
-        document.add_status(element, 1100, f"Partial success: {accepted.shortfall}")
+        document.add_status(element, 1100, f"Partial success: {accepted.shortfall}{remarks}")
     else:
-        document.add_status(element, 1000, "Success")
+        document.add_status(element, 1000, f"Success{remarks}")
     if name == "SubmitRsp":
         document.add(element, "MessageID", accepted.message_id)
     return document.finish()

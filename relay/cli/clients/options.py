@@ -62,7 +62,7 @@ def when_of(option: str, value: str) -> "When | None":
         return None
     try:
         when = times.read(value, time.time(), UTC)
-        if when.relative:
+        if when.relative and "P" in value:  # 18:00:00 here is more likely a time of day
             return when
         # With no zone it is local time, at the offset that holds on that day.
         return when._replace(seconds=int(datetime.fromisoformat(value).astimezone(UTC).timestamp()))

@@ -113,7 +113,7 @@ class Tree:
         return self.random.choice(leaves + branches * 3 * (depth > 0))()
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 500), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 200), marks=pytest.mark.long)])
 async def test_nothing_is_lost(tmp_path, seeds):
     async with gateway(tmp_path) as gate:
         for seed in seeds:

@@ -54,9 +54,9 @@ def test_china_mobile():
 
 @needs_data
 def test_skycore_and_savon():
-    for name in ("skycore-submit-req.mime", "skycore-submit-req-envelope.xml"):
-        message = asked(sample(name)).message
-        assert (message.subject, message.adaptation_allowed) == ("My first MM7 Message", False)
+    message = asked(sample("skycore-submit-req.mime")).message
+    assert (message.subject, message.adaptation_allowed) == ("My first MM7 Message", False)
+    assert "nothing is attached" in refusal(asked, sample("skycore-submit-req-envelope.xml")).reason
     savon = sample("savon-submit-req.mime")
     assert requests.claim(savon) == ("messaging", "ADM", "1111")
     assert asked(savon).message.message_class == "personal"
@@ -108,16 +108,94 @@ def test_replace_changes_only_what_it_gives():
     ("fields", "operation", "problem"),
     [
         ("", "SubmitReq", Problem.CORRUPT),
-        ("<Recipients><Number>1</Number></Recipients>", "SubmitReq", Problem.CORRUPT),
+        ("<Recipients><From>1</From></Recipients>", "SubmitReq", Problem.CORRUPT),
         (TO + "<ExpiryDate>soon</ExpiryDate>", "SubmitReq", Problem.BAD_VALUE),
-        (TO + "<ReadReply>maybe</ReadReply>", "SubmitReq", Problem.BAD_VALUE),
+        (TO.replace("<Number", '<Number displayOnly="x"'), "SubmitReq", Problem.BAD_VALUE),
+        (TO + '<Subject>a</Subject><Content href="cid:p"/>', "SubmitReq", Problem.CONTENT_REFUSED),
+        (TO + "<Content>aGk=</Content>", "SubmitReq", Problem.CONTENT_REFUSED),
+        (TO + '<Content><Include href="cid:p"/></Content>', "SubmitReq", Problem.CONTENT_REFUSED),
         (TO + f"<Subject>{'a' * 1025}</Subject>", "SubmitReq", Problem.BAD_VALUE),
         (TO + "<ReplyCharging/>", "SubmitReq", Problem.DENIED),
         ("", "CancelReq", Problem.CORRUPT),
         ('<MessageID>M</MessageID><Content href="x"/>', "ReplaceReq", Problem.CONTENT_REFUSED),
         ("", "DeliverReq", Problem.UNSUPPORTED),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_refusals(fields, operation, problem):
     assert refusal(read, fields, operation).problem is problem
+
+
+def with_remarks(fields, operation="SubmitReq"):
+    found = opened(soap(fields, operation).replace("<CallBack>1</CallBack>", "").encode())
+    return asked(found), found.heading.remarks
+
+
+@pytest.mark.parametrize(
+    ("written", "meant", "value"),
+    [
+        ("EarlistDeliveryTime", "EarliestDeliveryTime", "P1D"),
+        ("earliest_delivery_time", "EarliestDeliveryTime", "P1D"),
+        ("ExpireDate", "ExpiryDate", "P1D"),
+        ("ExpiryTime", "ExpiryDate", "P1D"),
+        ("DeliveryReprot", "DeliveryReport", "true"),
+        ("ReadReport", "ReadReply", "true"),
+        ("Subjet", "Subject", "Hi"),
+    ],
+)
+def test_a_near_miss_is_taken_unless_the_right_name_is_there(written, meant, value):
+    wrong, right = (f"<{name}>{value}</{name}>" for name in (written, meant))
+    expected, _ = with_remarks(TO + right)
+    assert expected != with_remarks(TO)[0]
+    assert with_remarks(TO + wrong) == (expected, [f"read {written} as {meant}"])
+    assert with_remarks(TO + wrong + right) == (expected, [f"ignored {written}"])
+
+
+@pytest.mark.parametrize(
+    ("field", "named"),
+    [
+        ("<CPID>1</CPID>", "CPID"),
+        ("<DeliveryReportURL>http://h/</DeliveryReportURL>", "DeliveryReportURL"),
+        ("<ReplyChargingID>1</ReplyChargingID>", "ReplyChargingID"),
+        ("<DeliveryCondition><DC>1</DC></DeliveryCondition>", "DeliveryCondition"),
+        ("<ContentClass>text</ContentClass>", "ContentClass"),
+        ("<SenderIdentification><Password>x</Password></SenderIdentification>", "Password"),
+        ("<TimeStamp>2024년 7월 3일 수요일</TimeStamp>", "TimeStamp '2024년"),
+        (f"<TimeStamp>{'x' * 2000}</TimeStamp>", "TimeStamp 'xxx"),
+        ("<DistributionIndicator>0000</DistributionIndicator>", "DistributionIndicator '0000'"),
+        ("<ReadReply>maybe</ReadReply>", "ReadReply 'maybe'"),
+        ("<Priority>Urgent</Priority>", "Priority 'Urgent'"),
+        ("<MessageClass>137</MessageClass>", "MessageClass '137'"),
+        ("<Subject/><Subject>b</Subject>", "every Subject but the first"),
+        ('<Content allowAdaptations="never"/>', "allowAdaptations 'never'"),
+        ('<Content type="image"/>', "the attribute Content/@type"),
+    ],
+    ids=range(15),
+)
+def test_what_is_ignored_is_named_and_changes_nothing(field, named):
+    submit, (remark,) = with_remarks(TO + field)
+    assert remark.startswith(f"ignored {named}")
+    assert submit == with_remarks(TO)[0]
+
+
+def test_what_one_operation_reads_another_may_ignore():
+    _, remarks = with_remarks("<MessageID>M</MessageID><Subject>new</Subject>", "ReplaceReq")
+    assert remarks == ["ignored Subject"]
+
+
+def test_a_toolkits_empty_fields_and_types_draw_no_remark():
+    xsi = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
+    fields = (
+        f'<ReplyCharging {xsi} xsi:nil="true"/><Subject {xsi} xsi:type="string"/><ContentClass/>'
+    )
+    assert with_remarks(TO + fields + "<Content/>") == with_remarks(TO)
+    assert with_remarks(TO)[1] == []
+
+
+def test_a_toolkits_wrappers_hide_nothing():
+    to = "<Recipients><To><item><Number>1</Number></item></To><Number>2</Number></Recipients>"
+    xml = soap(to).replace("<m:TransactionID/>", "<Security/>")
+    xml = xml.replace("<e:Body>", "<e:Body><Submit>").replace("</e:Body>", "</Submit></e:Body>")
+    found = opened(xml.encode())
+    assert asked(found).recipients == ("1", "2")
+    assert found.heading.remarks[1:] == ["ignored CallBack", "ignored Security"]

@@ -55,7 +55,7 @@ def replace(message_id):
     return mm7_request("ReplaceReq", f"<MessageID>{message_id}</MessageID>", [text_part("new")])
 
 
-@pytest.mark.parametrize("path", data_files("mm7/*submit-req*"))
+@pytest.mark.parametrize("path", data_files("mm7/*submit-req.mime"))
 async def test_a_real_submit_is_delivered_intact_and_answered_in_its_dialect(relay, path):
     content_type = mm7_content_type(path)
     body = re.sub(rb"<Number>\d+<", f"<Number>{ALICE}<".encode(), path.read_bytes())
@@ -220,3 +220,30 @@ async def test_bad_bodies_get_a_fault_and_a_log_line_and_store_nothing(tmp_path)
             assert await relay.rows(f"SELECT 1 FROM {table}") == []
         assert "error=" not in relay.log()
         assert await code(relay, nested(1)) == 1000
+
+
+async def test_what_is_ignored_is_named_in_the_answer_and_the_log(relay):
+    fields = (
+        "<SenderAddress>777</SenderAddress><EarlistDeliveryTime>P1D</EarlistDeliveryTime>"
+        "<ExpiryDate>P9Y</ExpiryDate><DistributionIndicator>0000</DistributionIndicator><CPID/>"
+        "<TimeStamp>2001-01-01T00:00:00Z</TimeStamp>"
+    )
+    status, text = (await relay.mm7("SubmitReq", recipients([ALICE]) + fields, HELLO)).status()
+    assert status == 1000
+    for name in ("SenderAddress", "Earlist", "ExpiryDate", "DistributionIndicator", "CPID", "TimeStamp"):
+        assert name in text
+        assert name in relay.log()
+    await relay.later(86_000)
+    assert relay.net.pushes[ALICE].empty()
+    await relay.later(400)
+    assert await relay.receive(ALICE)
+
+
+async def test_a_retried_cancel_gets_the_first_answer(relay):
+    later = "<EarliestDeliveryTime>P1D</EarliestDeliveryTime>"
+    message_id = (await relay.mm7("SubmitReq", recipients([ALICE]) + later, HELLO)).body.value(
+        "MessageID"
+    )
+    request = cancel(message_id)
+    answers = [await code(relay, each) for each in (request, request, cancel(message_id))]
+    assert answers == [1000, 1000, 3001]

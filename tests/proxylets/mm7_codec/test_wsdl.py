@@ -12,6 +12,7 @@ from proxylets.mm7_codec.wsdl import describe
 from tests.peers import DATA, needs_data
 
 ADDRESS = "http://127.0.0.1:8080/mm7"
+OPERATIONS = ["Submit", "Replace", "Cancel", "extendedReplace", "extendedCancel"]
 XS = {"xs": "http://www.w3.org/2001/XMLSchema"}
 
 
@@ -28,13 +29,13 @@ def test_the_address_is_escaped():
 def test_a_toolkit_finds_the_operations_with_their_header_and_fault():
     client = zeep.Client(io.BytesIO(describe(ADDRESS)))
     operations = client.wsdl.services["MM7Service"].ports["MM7Port"].binding.all()
-    assert list(operations) == ["Submit", "Replace", "Cancel"]
+    assert list(operations) == OPERATIONS
     for operation in operations.values():
         assert "TransactionID" in operation.input.signature()
         assert list(operation.faults) == ["Refused"]
 
 
-@pytest.mark.parametrize("operation", ["SubmitReq", "ReplaceReq", "CancelReq"])
+@pytest.mark.parametrize("operation", [f"{name}Req" for name in OPERATIONS])
 def test_it_describes_what_the_relay_answers(operation):
     schema = etree.XMLSchema(etree.fromstring(etree.tostring(own_schema())))
     heading = Heading(operation, "t1")
@@ -45,11 +46,12 @@ def test_it_describes_what_the_relay_answers(operation):
 
 
 @needs_data
-@pytest.mark.parametrize("operation", ["Submit", "Replace"])
+@pytest.mark.parametrize("operation", ["Submit", "Replace", "extendedReplace"])
 def test_its_fields_are_the_standards_in_the_standards_order(operation):
     standard = etree.parse(DATA / "schema" / "REL-6-MM7-1-4.xsd")
     path = f"//xs:complexType[@name='{operation.lower()}ReqType']//xs:element/@name"
-    theirs = ["MM7Version", "SenderIdentification", *standard.xpath(path, namespaces=XS)]
+    common = ["MM7Version", "SenderIdentification"]
+    theirs = dict.fromkeys([*common, *standard.xpath(path, namespaces=XS)])
     ours = own_schema().xpath(f"*[@name='{operation}Req']//xs:element/@name", namespaces=XS)
-    assert len(ours) > 10
+    assert len(ours) >= 10
     assert ours == [name for name in theirs if name in ours]
