@@ -118,6 +118,8 @@ async def _readyz(relay: "Relay", _: web.Request) -> web.Response:
             await relay.services.store.database.read("SELECT min(id) FROM messages")
     except (StoreError, TimeoutError):
         return web.Response(status=503, text="the store cannot be read\n")
+    if fault := relay.services.store.database.why_unwritable():
+        return web.Response(status=503, text=f"the store cannot be written: {fault}\n")
     return web.Response(text="ok\n")
 
 
