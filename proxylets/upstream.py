@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from typing import Annotated
+from urllib.parse import quote
 
 import aiohttp
 from multidict import CIMultiDict, MultiMapping
@@ -18,6 +19,7 @@ from proxylets.engine.exchange import Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.services.bundle import Services
 from proxylets.services.identity.proxies import WAPBOX_ADDRESS
+from proxylets.settings.identity import PASS_HEADER, secret_in, without_secret
 from proxylets.settings.units import HttpUrl, Interval, Section, Size, within
 from store.terms import Interface
 
@@ -89,10 +91,13 @@ class Upstream(Proxylet):
 
     async def _ask(self, exchange: Exchange, asking: CIMultiDict[str], body: bytes) -> Response:
         origin = URL(self.options.url)
+        path = exchange.raw_path or exchange.path
+        if self.services.settings.identity.personal_urls and secret_in(exchange.path):
+            path = quote(without_secret(exchange.path, "/mms"))
         url = URL.build(
             scheme=origin.scheme,
             authority=origin.raw_authority,
-            path=exchange.raw_path or exchange.path,
+            path=path,
             query_string=exchange.query,
             encoded=True,
         )
@@ -119,7 +124,7 @@ class Upstream(Proxylet):
     async def _headers(self, exchange: Exchange) -> CIMultiDict[str]:
         """The origin learns the phone's number in our first identity header, from any source."""
         settings, identity = self.services.settings.identity, self.services.identity
-        ours = (settings.first_header, *settings.headers)
+        ours = (settings.first_header, *settings.headers, PASS_HEADER)
         dropped = {"host", "content-length", "expect", *map(_folded, ours)}
         if not within(exchange.peer, settings.trusted_proxies):
             dropped |= {*_FORWARDING, _folded(WAPBOX_ADDRESS)}

@@ -126,6 +126,11 @@ async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None
         await stack.enter_async_context(
             serve_smtp(listening, lambda exchange: relay.agent.run(exchange), relay.config)
         )
+    # One worker takes all accounting, so that a start and its stop stay in order.
+    if (radius := relay.config.identity.radius) and not (place.group and place.group.index):
+        from relay.agents.radius import serve_radius
+
+        await stack.enter_async_context(serve_radius(radius, lambda: relay.services))
     if place.group:
         stack.callback((await place.group.serve(relay.questions)).close)
 

@@ -11,7 +11,7 @@ from store.database.interface import Transaction
 from store.store import Store
 from store.terms import HANDSET
 
-_ROWS_BY_NUMBER = ("subscribers", "handsets", "outbox")
+_ROWS_BY_NUMBER = ("subscribers", "handsets", "outbox", "imsis", "phone_secrets", "data_sessions")
 _RECEIVED = f"SELECT token FROM deliveries WHERE recipient = $1 AND route IN ('{HANDSET}', '')"
 _SENT = f"SELECT id FROM messages WHERE sender = $1 AND origin = '{HANDSET}'"
 _FOR_THEM_ALONE = f"""

@@ -14,7 +14,9 @@ from store.messages.refusals import Refusals
 from store.messages.revisions import Revisions
 from store.messages.sweep import Sweeper
 from store.subscribers.built_in import Subscribers
+from store.subscribers.data_sessions import DataSessions
 from store.subscribers.handsets import Handsets
+from store.subscribers.phone_secrets import PhoneSecrets
 from store.terms import Timing
 
 
@@ -34,6 +36,8 @@ class Store:
         self.handsets = Handsets(database, self.subscribers)
         self.refusals = Refusals(database, clock, self.deliveries)
         self.holds = Holds(database)
+        self.data_sessions = DataSessions(database, clock)
+        self.phone_secrets = PhoneSecrets(database, clock)
         self.outbox = Outbox(database, clock)
 
     async def __aenter__(self) -> "Store":

@@ -30,7 +30,9 @@ class AccessControl(Proxylet):
         self._subscribers = services.store.subscribers
         self._admits_unknown = self.options.anonymous_retrieval
         if self._admits_unknown is None:
-            self._admits_unknown = not services.settings.identity.goes_by_address
+            sources = services.settings.identity
+            # A phone has its personal URL only for posting, and fetches with no secret.
+            self._admits_unknown = sources.personal_urls or not sources.goes_by_address
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         if exchange.interface is not Interface.MM1:

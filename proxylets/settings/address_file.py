@@ -30,11 +30,17 @@ def add_address(table: AddressTable, address: str, number: str) -> None:
 
 
 def read_addresses(path: Path, table: AddressTable) -> None:
-    """Add the file's lines to the table. Headings before the first address are passed over."""
+    """Add the file's lines to the table. Raises ValueError, with the line and the cause."""
     try:
-        data = path.read_bytes()
+        read_address_lines(path.read_bytes(), table)
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}:{error}") from None
+
+
+def read_address_lines(data: bytes, table: AddressTable) -> None:
+    """Headings before the first address are passed over."""
     begun = False
     lines = text.decode(data, "utf-16" if b"\0" in data[:2] else "").splitlines()
     for row, line in enumerate(lines, start=1):
@@ -47,7 +53,7 @@ def read_addresses(path: Path, table: AddressTable) -> None:
             address, number = cells[::-1] if _is_network(cells[1]) else cells
             add_address(table, address, number)
         except (ValueError, csv.Error) as error:
-            raise ValueError(f"{path}:{row}: {error}") from None
+            raise ValueError(f"{row}: {error}") from None
         begun = True
 
 

@@ -1,16 +1,27 @@
 """The `identity` section: how the relay learns a phone's number."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, PrivateAttr, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, SecretStr, WithJsonSchema, model_validator
 
 from proxylets.settings.address_file import AddressTable, add_address, read_addresses
-from proxylets.settings.units import LOOPBACK, LocalPath, Network, Section
+from proxylets.settings.units import (
+    LOOPBACK,
+    HostPort,
+    HttpUrl,
+    Interval,
+    LocalPath,
+    Network,
+    Section,
+)
 
 USUAL_HEADER = "X-MSISDN"
 PERSONAL_PATH = "/mms/u/"
 """A subscriber's secret follows this in a personal MMSC URL."""
+PASS_HEADER = "X-Mmsrelay-Pass"
+"""Carries the short-lived secret of `mmsrelay phone`."""
+ADDRESS_PLACE = re.compile(r"\{(address|ip)\}")
 _PERSONAL = re.compile(f"({PERSONAL_PATH})([^?]*)", re.IGNORECASE)
 _HEADER_NAME = r"^[A-Za-z0-9_-]+$"
 
@@ -40,6 +51,60 @@ _HeaderNames = Annotated[
 ]
 
 
+class _OfApns(Section):
+    apns: tuple[str, ...] = ()
+    """Only sessions on these APNs count. Needed where two APNs use the same addresses."""
+
+    def serves(self, apn: str) -> bool:
+        """An APN may be written with its operator's suffix, as in mms.mnc001.mcc001.gprs."""
+        if not self.apns or not apn:
+            return True
+        return any(
+            name.lower() in (apn.lower(), apn.lower().partition(".mnc")[0]) for name in self.apns
+        )
+
+
+class RadiusSettings(_OfApns):
+    """RADIUS accounting from the packet gateway."""
+
+    listen: HostPort
+    """The UDP address for accounting requests. The usual port is 1813."""
+    secret: SecretStr = Field(min_length=1)
+    """The secret shared with the gateway."""
+    expire_after: Interval | None = None
+    """A session with no update for this long is not believed. By default, none expires."""
+
+
+class LookupSettings(_OfApns):
+    """A service that says which phone has an IP address."""
+
+    type: Literal["open5gs", "osmo-ggsn", "http"]
+    """Open5GS's SMF, OsmoGGSN's VTY, or a service of your own."""
+    url: HttpUrl | None = None
+    """For open5gs, the SMF's metrics server. For http, a URL with `{address}` in it."""
+    host: str = Field(default="127.0.0.1", pattern=r"^[\w.:-]+$")
+    """For osmo-ggsn, the address of its VTY."""
+    port: int = Field(default=4260, gt=0, lt=65536)
+    """For osmo-ggsn, the port of its VTY."""
+    ggsn: str | None = Field(default=None, pattern=r"^[!-~]+$")
+    """For osmo-ggsn, the name of one `ggsn` node. By default, all are asked."""
+
+    @model_validator(mode="after")
+    def _fits_its_type(self) -> Self:
+        takes = {"open5gs": ("url", "apns"), "http": ("url",)}.get(
+            self.type, ("host", "port", "ggsn", "apns")
+        )
+        fields = type(self).model_fields
+        changed = (key for key, field in fields.items() if getattr(self, key) != field.default)
+        if stray := [key for key in changed if key not in ("type", *takes)]:
+            raise ValueError(f"{self.type} takes no {stray[0]}, only {', '.join(takes)}")
+        if "url" in takes and not self.url:
+            raise ValueError(f"{self.type} needs a url")
+        if self.type == "http" and not ADDRESS_PLACE.search(self.url or ""):
+            raise ValueError("write {address} in the url, where the phone's IP address goes")
+        return self
+
+
 class IdentitySettings(Section):
     """The sources of a phone's number, and the proxies whose word is taken."""
 
@@ -53,6 +118,12 @@ class IdentitySettings(Section):
     """Fixed IP addresses or IPv6 prefixes, each with its phone's number."""
     addresses_file: LocalPath | None = None
     """More of them, an address and a number on each line. A reload reads it again."""
+    radius: RadiusSettings | None = None
+    """Learn each address's phone from the packet gateway's RADIUS accounting."""
+    lookup: LookupSettings | None = None
+    """Ask the core network, or another service, which phone has an address."""
+    personal_urls: bool = False
+    """Take the MMSC URLs that `mmsrelay subscribers url` gives, each with a phone's own secret."""
     _fixed: AddressTable = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
@@ -85,9 +156,9 @@ class IdentitySettings(Section):
 
     @property
     def goes_by_address(self) -> bool:
-        return bool(self.addresses or self.addresses_file)
+        return bool(self.addresses or self.addresses_file or self.radius or self.lookup)
 
     @property
     def has_other_sources(self) -> bool:
         """Whether there is any besides the header."""
-        return self.goes_by_address
+        return self.personal_urls or self.goes_by_address

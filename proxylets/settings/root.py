@@ -53,6 +53,16 @@ class Settings(Section):
     portability: PortabilitySettings = PortabilitySettings()
     """Numbers that have moved between networks."""
 
+    @field_validator("identity")
+    @classmethod
+    def _real_numbers(cls, identity: IdentitySettings, info: ValidationInfo) -> IdentitySettings:
+        if numbering := info.data.get("numbering"):
+            for address, number in identity.fixed.items():
+                if not numbering.rules.is_number(numbering.rules.normalise(number) or ""):
+                    hint = "short numbers need numbering.plan: private"
+                    raise ValueError(f"{number}, for {address}, is not a phone number; {hint}")
+        return identity
+
     @field_validator("vasps")
     @classmethod
     def _distinct_vasps(cls, vasps: tuple[Vasp, ...]) -> tuple[Vasp, ...]:

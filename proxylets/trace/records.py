@@ -5,6 +5,7 @@ from typing import Any
 
 from multidict import CIMultiDict
 
+from proxylets.settings.identity import without_secret
 from proxylets.trace import vocabulary
 from proxylets.trace.anonymising import Anonymiser
 from proxylets.trace.mms import MmsReader
@@ -26,7 +27,7 @@ def request_record(
         "time": round(float(time), 6),
         "client": anonymiser.address(client),
         "method": vocabulary.method(method),
-        "url": anonymiser.url(url),
+        "url": anonymiser.url(without_secret(url)),
     }
 
 

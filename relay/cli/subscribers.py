@@ -9,6 +9,7 @@ import typer
 
 from relay.cli.common import ConfigOption, fail, notice, open_store, run, settings
 from relay.cli.explain import explain
+from relay.cli.personal_urls import url
 
 if TYPE_CHECKING:
     from relay.config.model import Config
@@ -24,10 +25,20 @@ def add(
         bool | None,
         typer.Option("--mms/--no-mms", help="With no MMS, a phone gets a text with a web link."),
     ] = None,
+    imsi: Annotated[
+        str | None,
+        typer.Option(metavar="DIGITS", help="The SIM's IMSI, for a core that gives no number."),
+    ] = None,
     config: ConfigOption = None,
 ) -> None:
     """Register numbers as active, or lift their bar."""
-    run(_set_state(numbers, "active", config, mms))
+    from store.subscribers.imsis import imsi_in
+
+    if imsi is not None and len(numbers) > 1:
+        fail("an IMSI belongs to one number; nothing was changed")
+    if imsi is not None and not imsi_in(imsi):
+        fail(f"{imsi!r} is not an IMSI, which is up to 15 digits; nothing was changed")
+    run(_set_state(numbers, "active", config, mms, imsi and imsi_in(imsi)))
 
 
 @app.command()
@@ -63,12 +74,13 @@ def remove(numbers: Numbers, config: ConfigOption = None) -> None:
 
 @app.command("list")
 def show(config: ConfigOption = None) -> None:
-    """Print each registered number and its state, and `no-mms` where it is so marked."""
+    """Print each registered number and its state, and any `no-mms` mark and IMSI."""
 
     async def listing() -> None:
         async with open_store(_with_notice(config)) as store:
+            imsis = await store.subscribers.imsis()
             for number, state, mms in await store.subscribers.listing():
-                _show(number, state, mms)
+                _show(number, state, mms, imsis.get(number))
 
     run(listing())
 
@@ -123,12 +135,13 @@ def refresh(
 
 
 app.command()(explain)
+app.command()(url)
 
 
 def _with_notice(path: Path | None) -> "Config":
     config = settings(path)
     if config.subscribers.url:
-        notice("subscribers.url says who is registered; only bars and no-mms marks count here")
+        notice("subscribers.url says who is registered; only bars, marks and IMSIs count here")
     return config
 
 
@@ -141,15 +154,28 @@ def _numbers(written: list[str], config: "Config") -> list[str]:
 
 
 async def _set_state(
-    written: list[str], state: str, path: Path | None, mms: bool | None = None
+    written: list[str],
+    state: str,
+    path: Path | None,
+    mms: bool | None = None,
+    imsi: str | None = None,
 ) -> None:
+    from store.subscribers.built_in import Entry
+
     config = _with_notice(path)
     numbers = _numbers(written, config)
     async with open_store(config, create=state == "active") as store:
-        await store.subscribers.set_state(numbers, state, mms)
+        earlier = await store.subscribers.number_of(imsi) if imsi else ""
+        await store.subscribers.register(Entry(number, state, mms, imsi) for number in numbers)
+    if earlier and earlier not in numbers:
+        notice(f"the IMSI was that of {earlier}, which now has none")
     for number in numbers:
-        _show(number, state, mms)
+        _show(number, state, mms, imsi)
 
 
-def _show(number: str, state: str, mms: bool | None) -> None:
-    print(f"{number}\t{state}" + ("\tno-mms" if mms is False else ""))
+def _show(number: str, state: str, mms: bool | None, imsi: str | None) -> None:
+    print(
+        f"{number}\t{state}"
+        + ("\tno-mms" if mms is False else "")
+        + (f"\timsi-{imsi}" if imsi else "")
+    )

@@ -21,6 +21,7 @@ NEED_RESTART = (
         "web",
     ),
     *("smtp.listen", "smtp.certificate", "smtp.key"),
+    "identity.radius",
 )
 ROUTING = ("numbering", "peers", "portability", "smtp", "vasps")
 

@@ -22,6 +22,8 @@ class Columns(Section):
     """A UAProf URL or a User-Agent."""
     prepaid: Name | None = None
     """Where it is false, credit_check does not ask."""
+    imsi: Name | None = None
+    """The SIM's, for a source of identity that gives no number."""
 
 
 class SubscriberSettings(Section):

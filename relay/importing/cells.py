@@ -8,6 +8,7 @@ from phonenumbers import PhoneNumberType
 from mmscodecs.addresses import Numbering, PrivateNumbering, is_number
 from mmscodecs.errors import excerpt
 from store.subscribers.built_in import ACTIVE, BARRED
+from store.subscribers.imsis import imsi_in
 
 OUT_OF_SERVICE = (
     *("barred", "blocked", "suspended", "inactive", "disabled", "deactivated", "disconnected"),
@@ -28,6 +29,7 @@ _PRIVATE_NUMERIC = re.compile(r"(\d+|[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:[.
 _PRIVATE_FRACTION = re.compile(r"\+?\d+[.,]\d+")
 _FRACTION_OR_NEGATIVE = re.compile(r"\+?\d{7,}[.,]\d+|-.*")
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
+_SHORTEST_IMSI = 14
 _RETYPE = "format the column as text and enter it again"
 
 
@@ -50,6 +52,16 @@ def read_state(cell: str) -> str:
     if state := STATES.get(word(cell)):
         return state
     raise ValueError(f"{excerpt(cell)} is no known state: write {ACTIVE} or {BARRED}")
+
+
+def read_imsi(cell: str) -> str:
+    if _SCIENTIFIC.fullmatch(cell):
+        raise ValueError(f"the IMSI {excerpt(cell)} is in scientific notation: {_RETYPE}")
+    if not (imsi := imsi_in(re.sub(r"[.,]0{1,2}$", "", cell))):
+        raise ValueError(f"{excerpt(cell)} is not an IMSI, which is up to 15 digits")
+    if len(imsi) < _SHORTEST_IMSI and not imsi.startswith("0"):
+        raise ValueError(f"the IMSI {excerpt(cell)} may have lost its leading zeros: {_RETYPE}")
+    return imsi
 
 
 def read_answer(cell: str) -> bool:

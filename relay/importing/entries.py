@@ -3,7 +3,15 @@
 from typing import NamedTuple, TypeVar
 
 from mmscodecs.addresses import Numbering
-from relay.importing.cells import MARKS, read_answer, read_bar, read_number, read_state, word
+from relay.importing.cells import (
+    MARKS,
+    read_answer,
+    read_bar,
+    read_imsi,
+    read_number,
+    read_state,
+    word,
+)
 from relay.importing.layout import Layout, Role, find_layout, recognised
 from relay.importing.sheet import Line, read_lines
 from store.subscribers.built_in import ACTIVE, BARRED, Entry
@@ -22,6 +30,7 @@ def read_entries(data: bytes, numbering: Numbering) -> Reading:
     layout = find_layout(read_lines(data, lambda cell: recognised(cell, numbering)), numbering)
     entries: dict[str, Entry] = {}
     first_rows: dict[str, int] = {}
+    sims: dict[str, str] = {}
     refusals = []
     for line in layout.body:
         if layout.header and line.cells == layout.header.cells:
@@ -31,6 +40,8 @@ def read_entries(data: bytes, numbering: Numbering) -> Reading:
             if earlier := entries.get(entry.number):
                 where = f"{entry.number} is also in row {first_rows[entry.number]}"
                 entry = _merge(earlier, entry, where)
+            if entry.imsi and (owner := sims.setdefault(entry.imsi, entry.number)) != entry.number:
+                raise ValueError(f"the IMSI {entry.imsi} is also in row {first_rows[owner]}")
         except ValueError as error:
             refusals.append(f"row {line.row}: {error}")
         else:
@@ -53,6 +64,8 @@ def _entry(line: Line, layout: Layout, numbering: Numbering) -> Entry:
 
 
 def _said(number: str, role: Role, cell: str) -> Entry:
+    if role == Role.IMSI:
+        return Entry(number, imsi=read_imsi(cell))
     if role == Role.STATE:
         return Entry(number, read_state(cell))
     if role in (Role.ACTIVE, Role.BARRED):
@@ -65,7 +78,8 @@ def _said(number: str, role: Role, cell: str) -> Entry:
 def _merge(one: Entry, other: Entry, where: str) -> Entry:
     state = _agreed(one.state, other.state, f"{where}, with a different state")
     mms = _agreed(one.mms, other.mms, f"{where}, with a different MMS mark")
-    return Entry(one.number, state, mms)
+    imsi = _agreed(one.imsi, other.imsi, f"{where}, with a different IMSI")
+    return Entry(one.number, state, mms, imsi)
 
 
 def _agreed(one: Value | None, other: Value | None, complaint: str) -> Value | None:

@@ -18,6 +18,7 @@ class Role(StrEnum):
     ACTIVE = "active"
     NO_MMS = "no-mms"
     MMS = "mms"
+    IMSI = "imsi"
 
 
 _SPOILT = re.compile(r"[+(-]+\d|\d+$|\d{3,}[^\d\s/.-]|\d{3}-|\d{5}|#(##|[A-Z/]+[!?]?$)")
@@ -34,6 +35,7 @@ _NAMES = {
     **dict.fromkeys(("active", "enabled", "isactive", "isenabled", "inservice"), Role.ACTIVE),
     "nomms": Role.NO_MMS,
     "mms": Role.MMS,
+    **dict.fromkeys(("imsi", "simimsi", "imsinumber", "supi"), Role.IMSI),
 }
 _BY_CONTENT: dict[Role, Callable[[str], bool]] = {
     Role.STATE: lambda cell: word(cell) in STATES,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from store.database.interface import Database, Row, Transaction
+from store.subscribers import imsis
 from store.subscribers.external.records import Record
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Entry(NamedTuple):
     number: str
     state: str | None = None
     mms: bool | None = None
+    imsi: str | None = None
 
 
 class Subscribers:
@@ -76,6 +78,18 @@ class Subscribers:
         doubtful = states if self._admit_unknown else numbers
         return {n: reason for n in doubtful if (reason := self.objection(states.get(n)))}
 
+    async def number_of(self, imsi: str) -> str:
+        """The number of a SIM, or nothing. The external directory's column is asked first."""
+        if self.external and (numbers := await self.external.numbers_of(imsi)):
+            return numbers.pop() if len(numbers) == 1 else ""
+        rows = await self._database.read("SELECT number FROM imsis WHERE imsi = $1", imsi)
+        return str(rows[0][0]) if rows else ""
+
+    async def imsis(self) -> dict[str, str]:
+        """The IMSI of each number that has one in the built-in directory."""
+        rows = await self._database.read("SELECT number, imsi FROM imsis", heavy=True)
+        return {row[0]: row[1] for row in rows}
+
     async def set_state(self, numbers: Iterable[str], state: str, mms: bool | None = None) -> None:
         """Without `mms`, each keeps the mark that they have."""
         await self.register(Entry(number, state, mms) for number in numbers)
@@ -85,12 +99,12 @@ class Subscribers:
 
         async def save(transaction: Transaction) -> None:
             await transaction.many(_REGISTER, rows)
+            if sims := {entry.imsi: entry.number for entry in ordered if entry.imsi}:
+                await imsis.assign(transaction, sims)
 
         # In order, so that two writers cannot deadlock.
-        rows = [
-            (number, state, None if mms is None else int(not mms))
-            for number, state, mms in sorted(entries, key=lambda entry: entry.number)
-        ]
+        ordered = sorted(entries, key=lambda entry: entry.number)
+        rows = [(e.number, e.state, None if e.mms is None else int(not e.mms)) for e in ordered]
         await self._database.transact(save)
 
     async def listing(self) -> list[tuple[str, str, bool]]:

@@ -12,6 +12,7 @@ from mmscodecs.mm1 import pdu
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.wsp_types import MMS_MESSAGE
 from store.cache.csp import wire
+from tests.cores import accounting
 from tests.fuzz.targets import NOW, NUMBER, as_mail, as_mm1, as_mm4, as_mm7
 from tests.peers import DATA
 from tests.relay.lab.trace.packets import Collected, capture, get, ok, spoiled, talk, timed
@@ -32,6 +33,14 @@ _PROFILE = b"""<RDF><MmsMaxMessageSize>300 KB</MmsMaxMessageSize><MmsVersion>1.2
 <MmsCcppAccept><Bag><li>image/gif</li></Bag></MmsCcppAccept></RDF>"""
 _MM7_FIELDS = b"""<MessageID>m</MessageID><ReplaceID>m</ReplaceID><CancelID>m</CancelID>
 <ExpiryDate>P1DT2H</ExpiryDate><EarliestDeliveryTime>2030-01-01T00:00:00Z</EarliestDeliveryTime>"""
+
+_MORE = [(97, b"\0\x40\x20\1\x0d\xb8"), (26, b"\0\0\x28\xaf\1\x08001011"), (33, b"state")]
+_PDU_INFO = b"""{"items": [{"supi": "imsi-001010000000001", "pdu": [{"dnn": "internet",
+    "ipv4": "10.45.0.2", "ipv6": "2001:db8::1"}]}], "pager": {"next": "/pdu-info?page=1"}}"""
+_PDP_CONTEXT = b"""IMSI: 901700000000001, NSAPI: 5, MSISDN: (NONE)
+ APN in use: internet
+ End-User Address (IPv4): 10.45.0.1
+"""
 
 
 def _files(pattern):
@@ -85,5 +94,10 @@ def seeds(target):
         "rules": lambda: [b"CACHE: (MSG_SIZE <= 100 | FROM = MM7) & EXPIRY > 5\nPRECACHE: 1 = 1"],
         "csp": lambda: [wire.encode(code, b"name", 60, b"data") for code in wire.Command],
         "trace": _trace,
+        "radius": lambda: [
+            accounting(kind, "s1", "10.45.0.2", NUMBER, _MORE) for kind in (1, 2, 7)
+        ],
+        "core": lambda: [b'{"msisdn": 1511, "imsi": "001010000000001"}', _PDU_INFO, _PDP_CONTEXT],
+        "addresses": lambda: [b'address,number\n10.45.0.2,"1511" # a\n2001:db8::/64 +15551230001;'],
     }[target]()
     return [seed[:LONGEST] for seed in found]

@@ -10,6 +10,7 @@ from datetime import UTC
 from adaptation.handsets import uaprof as profiles
 from adaptation.handsets.capabilities import CONTENT_CLASSES
 from mmscodecs import wsp_multipart, wsp_types
+from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Refusal
 from mmscodecs.mail import reading as mail_reading
 from mmscodecs.mail import writing as mail_writing
@@ -23,14 +24,22 @@ from mmscodecs.mm7 import envelope, writing
 from mmscodecs.mm7 import requests as mm7_requests
 from mmscodecs.operations import Accepted
 from mmscodecs.wsp import Reader
+from proxylets.services.identity.http_lookup import read_answer
+from proxylets.services.identity.open5gs import read_page
+from proxylets.services.identity.osmo_ggsn import read_contexts
+from proxylets.services.identity.session_table import SessionTable
+from proxylets.services.identity.source import Down
+from proxylets.settings.address_file import read_address_lines
 from proxylets.trace.anonymising import Anonymiser
 from proxylets.trace.files import parse_line
+from relay.agents import radius_reports
 from relay.lab.trace import report_figures
 from relay.lab.trace.capture import CaptureError, frames
 from relay.lab.trace.collect import collector
 from relay.lab.trace.export import common_log
 from store.cache.csp import wire
 from store.cache.rules import Facts, RuleError, Rules
+from tests.cores import RADIUS_SECRET, radius_signed
 
 NOW = 1_700_000_000
 DOMAIN = "mms.example"
@@ -190,4 +199,43 @@ def trace(data):
     return bool(records)
 
 
-TARGETS = {each.__name__: each for each in (wsp, mm1, mm7, mime, uaprof, rules, csp, trace)}
+def radius(data):
+    """The packet is signed first, or nothing would get past the secret."""
+    signed = (
+        radius_signed(data[:2] + len(data).to_bytes(2) + data[4:]) if len(data) < 4097 else data
+    )
+    try:
+        request = radius_reports.read(signed, RADIUS_SECRET, "127.0.0.1", Numbering())
+    except ValueError as error:
+        assert str(error).startswith(("it is not RADIUS", "its code", "its secret"))
+        return False
+    assert request.answer[:2] == b"\5" + data[1:2]
+    return True
+
+
+def core(data):
+    """What a core network answers about a phone's address, by each of the look-ups."""
+    table, read = SessionTable(), False
+    with suppress(Down):
+        read = read_answer(data) is not None
+    with suppress(Down):
+        read_page(data, table, lambda apn: True)
+    with suppress(Down):
+        read_contexts(data.decode(errors="replace"), table, lambda apn: True)
+    return read or len(table) > 0
+
+
+def addresses(data):
+    table = {}
+    try:
+        read_address_lines(data, table)
+    except ValueError as error:
+        assert str(error).partition(":")[0].isdigit(), "it names the line"
+        return False
+    return bool(table)
+
+
+TARGETS = {
+    each.__name__: each
+    for each in (wsp, mm1, mm7, mime, uaprof, rules, csp, trace, radius, core, addresses)
+}

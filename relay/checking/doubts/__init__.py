@@ -4,11 +4,11 @@ To add one, yield its place in the file and its words from the module for that s
 say what will happen and what to write instead, and never quote a value that may be secret.
 """
 
-from relay.checking.doubts import addresses, blocklists, chains, links, networks, values
+from relay.checking.doubts import addresses, blocklists, chains, identity, links, networks, values
 from relay.config.model import Config
 from relay.config.origin import Place
 
-_SUBJECTS = (values, networks, links, addresses, chains, blocklists)
+_SUBJECTS = (values, networks, identity, links, addresses, chains, blocklists)
 
 
 def warnings(config: Config) -> list[str]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Act as a handset, over MM1.", no_args_is_help=True)
 
+_PASS_LASTS = 300
 Result = TypeVar("Result")
 _USED = ("listen", "public_url")
 Mmsc = Annotated[
@@ -106,6 +107,16 @@ def fetch(
         fail(f"{failures[0]} ({len(failures)} still waiting)")
 
 
+async def _pass(config: "Config", number: str) -> dict[str, str]:
+    """Where phones are not known by a header alone, access to the store proves the number."""
+    from proxylets.settings.identity import PASS_HEADER
+
+    if not config.identity.has_other_sources:
+        return {}
+    async with open_store(config) as store:
+        return {PASS_HEADER: await store.phone_secrets.issue(number, _PASS_LASTS)}
+
+
 def _with_handset(
     config: "Config",
     mmsc: str,
@@ -127,7 +138,8 @@ def _with_handset(
 
     async def run() -> Result:
         timeout = aiohttp.ClientTimeout(sock_connect=10, sock_read=120)
-        async with aiohttp.ClientSession(timeout=timeout) as session:
+        headers = await _pass(config, number)
+        async with aiohttp.ClientSession(timeout=timeout, headers=headers) as session:
             phone = Handset(
                 session,
                 mmsc or config.mms_url,

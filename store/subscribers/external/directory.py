@@ -74,6 +74,17 @@ class Directory:
         queries = {n: _query(layout, layout.spelling.forms(n), asked) for n in numbers}
         return [n for n, query in queries.items() if self.numbers.plan(query).case == "full"]
 
+    async def numbers_of(self, imsi: str) -> set[str]:
+        """The numbers in the rows with this IMSI. Never cached, since a SIM may be replaced."""
+        if "imsi" not in self.columns or not (imsi.isascii() and imsi.isdigit()):
+            return set()
+        with _failures():
+            layout = await self._inspected()
+            # As a literal, it suits a column of text and one of integers alike.
+            sql = layout.statement(f"{layout.columns['imsi']} = '{imsi}'")
+            rows = await self.numbers.source.run(sql, ())
+        return {layout.spelling.number(row[0]) for row in rows if row[0] not in (None, "")}
+
     async def members(self, query: str) -> list[str]:
         with _failures():
             await self._catch_up()
