@@ -6,6 +6,8 @@ from typing import Literal
 
 from mmscodecs.message import UNKNOWN_TYPE, Message, Part
 from mmscodecs.mm1 import pdu
+from mmscodecs.mm1.replies import retrieval_size
+from mmscodecs.mm1.requests import read_message
 from relay.console.handset.phone import Phone, PhoneError
 from relay.console.messages import contents
 from relay.console.messages.models import PartSummary
@@ -64,14 +66,14 @@ async def _open(phone: Phone, data: bytes, seen: set[str]) -> Arrival | None:
         return Arrival(kind="notice", text=f"{title}: {status}" if status else title)
     if location in seen:  # a notification may repeat
         return None
-    message, size = await phone.fetch(location)
+    message = await phone.fetch(location)
     seen.add(location)
     return Arrival(
         kind="message",
         id=message.headers.get("message-id", ""),
         sender=(message.headers.get("from") or "").removesuffix("/TYPE=PLMN"),
         subject=message.headers.get("subject", ""),
-        size=size,
+        size=retrieval_size(read_message(message)),  # as every other page counts it
         parts=await asyncio.to_thread(_with_data, message.parts or ()),
     )
 

@@ -44,13 +44,13 @@ class Phone:
             raise PhoneError(f"the relay refused it: {headers.get('response-text', 'no reason')}")
         return str(headers["message-id"])
 
-    async def fetch(self, location: str) -> tuple[pdu.Pdu, int]:
-        """Fetch a message and acknowledge it. Also gives its size on the wire."""
+    async def fetch(self, location: str) -> pdu.Pdu:
+        """Fetch a message and acknowledge it."""
         data = await self._request("GET", f"{_PATH}/{location.rpartition('/')[2]}")
         message = await _decode(data)
         if transaction_id := message.headers.get("transaction-id"):
             await self._post("m-notifyresp-ind", transaction_id, {"status": "retrieved"})
-        return message, len(data)
+        return message
 
     async def _post(
         self,

@@ -11,7 +11,9 @@ from playwright.async_api import expect
 
 from mmscodecs.message import Part
 from mmscodecs.operations import When
+from relay.console import summary
 from relay.lab.network import free_address, number, recipients
+from store.database.interface import StoreError
 from tests import browser as chromium
 from tests.operators import OURS, XENA, mm4, peered
 from tests.relay.console.test_api import Api, command, send
@@ -98,10 +100,10 @@ async def test_the_api_and_the_commands_give_each_cause(tmp_path):
             first = (found["messages"] or found["refusals"])[0]
             assert case.cause in first["cause"] and case.advice in first["advice"], case
             assert "push-secret" not in json.dumps(found)
-        summary = await api("/summary")
-        counts = [summary[name] for name in ("delivered", "waiting", "failed", "refused")]
+        day = await api("/summary")
+        counts = [day[name] for name in ("delivered", "waiting", "failed", "refused")]
         assert counts == [1, 2, 4, 4]
-        assert "SMSC" in summary["attention"][0]["title"]
+        assert "SMSC" in day["attention"][0]["title"]
         for outcome, subjects in {
             "failed": ["Lunch?", HOSTILE, "Minutes", "Holiday"],
             "waiting": ["Invoice", "Tickets"],
@@ -235,3 +237,21 @@ async def test_chains_show_their_options_and_counts_with_no_secret(tmp_path):
         assert (cache["passed"], cache["finished"], server["answered"]) == (4, 1, 4)
         assert main["response"][0]["passed"] == 5
         assert not any(step["passed"] for step in prepaid["request"])
+
+
+async def test_the_store_s_troubles_need_attention(relay, monkeypatch):
+    async def broken(*_, **__):
+        raise StoreError("gone")
+
+    api = Api(relay)
+    assert (await api("/summary"))["attention"] == []
+    await send(relay)
+    monkeypatch.setattr(summary, "_MANY_UNEXPORTED", 1)
+    monkeypatch.setattr(relay.store.database, "why_unwritable", lambda: "the disk is full")
+    full, records = (await api("/summary"))["attention"]
+    assert (full["level"], full["cause"]) == ("fault", "the disk is full")
+    assert "charging export" in records["advice"]
+    with monkeypatch.context() as patch:
+        patch.setattr(relay.store.database, "read", broken)
+        answer = await (await api.raw("GET", "/api/summary")).json()
+    assert answer["attention"][0]["title"] == "The store cannot be read"

@@ -45,6 +45,8 @@ async def test_each_model_gets_a_photo_that_fits_it(tmp_path):
             assert [dimensions(p) for p in got["parts"] if p["form"] == "image"] == wanted, model
             assert "hello" in [part["text"] for part in got["parts"]]
             assert f" content_viewed id={sent['id']} " in relay.log()
+        sql = "SELECT size FROM messages WHERE id = $1"  # the last model takes it unchanged
+        assert await relay.rows(sql, sent["id"]) == [(got["size"],)]
         assert await relay.rows("SELECT DISTINCT state FROM deliveries") == [("retrieved",)]
         assert await relay.store.outbox.waiting(BOB) == []
 
