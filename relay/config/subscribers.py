@@ -15,7 +15,9 @@ Name = Annotated[str, Field(min_length=1)]
 
 class Columns(Section):
     number: Name = "number"
+    """The subscriber's phone number."""
     active: Name = "active"
+    """Where it is false, the subscriber can neither send nor receive."""
     mms_capable: Name | None = None
     """Where it is false, the subscriber gets a text with a web link."""
     handset: Name | None = None
@@ -32,7 +34,9 @@ class SubscriberSettings(Section):
     url: SecretStr | None = None
     """The operator's own database: `sqlite:///FILE` or `postgresql://...`. It is only read."""
     table: Name = _TABLE
+    """The table or view of that database which lists the subscribers."""
     columns: Columns = Columns()
+    """The names of its columns."""
     ttl: Interval = 60
     """How long an answer of that database is used."""
     timeout: Interval = 5
@@ -40,6 +44,7 @@ class SubscriberSettings(Section):
     cache_size: Size = 192 * 1024**2
     """The most that each process keeps of its answers."""
     policy: Literal["lru", "mru"] = "lru"
+    """Which cached answers leave first: the least or the most recently used."""
 
     @field_validator("url")
     @classmethod

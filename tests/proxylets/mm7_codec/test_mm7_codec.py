@@ -230,7 +230,14 @@ async def test_what_is_ignored_is_named_in_the_answer_and_the_log(relay):
     )
     status, text = (await relay.mm7("SubmitReq", recipients([ALICE]) + fields, HELLO)).status()
     assert status == 1000
-    for name in ("SenderAddress", "Earlist", "ExpiryDate", "DistributionIndicator", "CPID", "TimeStamp"):
+    for name in (
+        "SenderAddress",
+        "Earlist",
+        "ExpiryDate",
+        "DistributionIndicator",
+        "CPID",
+        "TimeStamp",
+    ):
         assert name in text
         assert name in relay.log()
     await relay.later(86_000)

@@ -72,7 +72,7 @@ DOUBTFUL = [
     (vasp("senders: ['+1555*']"), "senders[0]: no sender matches"),
     (vasp("lists: {all: [staff], staff: ['+15551230001']}"), "a list cannot hold a list"),
     (vasp("url: 'http://localhost:8080/mm7'"), "the relay's own port"),
-    ("listen: 0.0.0.0:8080", "listen: set public_url"),
+    ("listen: 0.0.0.0:8080\nidentity: {trusted_proxies: [10.0.0.1]}", "listen: set public_url"),
     ("public_url: http://127.0.0.1:8080/mms", "/mms/mms"),
     ("limits: {message_size: 300}", "300 bytes"),
     ("vasps:\npush:\nlimits:\n  parts:", ":4: limits.parts: it has no value"),

@@ -61,11 +61,12 @@ def test_nothing_outside_is_reached_or_written(attempt, port, tmp_path):
         subscribers={"url": f"postgresql://127.0.0.1:{port}/crm", "unknown": "refuse"},
         cache={"backend": f"csp://127.0.0.1:{port}"},
         portability={"url": url + "/{number}"},
+        identity={"lookup": {"type": "http", "url": url + "/{address}"}},
         push={"type": "sendsms", "url": url},
         uaprof={"allow_networks": ["127.0.0.1"]},
     )
     assert status == 0, said
-    for words in ("credit_check proceed left out", "trace proceed left out", "the shared cache"):
+    for words in ("credit_check proceed left out", "trace proceed left out", "identity look-ups"):
         assert words in said
     assert "response content_adaptor proceed" in said.partition("GET /mms/")[2]
     assert [path.name for path in tmp_path.iterdir()] == ["relay.yaml"]
