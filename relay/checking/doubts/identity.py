@@ -15,7 +15,7 @@ def doubts(config: Config) -> Doubts:
 
 def _of_trust(config: Config) -> Doubts:
     identity = config.identity
-    local = is_loopback(config.listen.host) and is_loopback(address_in(config.base_url).host)
+    local = is_loopback(address_in(config.base_url).host)
     others = [name for name in identity.headers if name.lower() != WAPBOX_NUMBER.lower()]
     if others and not local and "trusted_proxies" not in identity.model_fields_set:
         advice = "name your gateway here, or write [] if there is none"
