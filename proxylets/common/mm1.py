@@ -62,13 +62,12 @@ def retrieve_conf(
     to = delivery.recipient if delivery.named_alone else ""
     head = replies.recipient_head(delivery.token, version, to)
     if SDU_SIZE in exchange.headers:
-        _check_fit(services, exchange, delivery.token, len(head) + len(copy))
+        _check_fit(exchange, len(head) + len(copy))
     return Response(200, MMS_MESSAGE, copy, head, _PRIVATE)
 
 
-def _check_fit(services: Services, exchange: Exchange, token: str, size: int) -> None:
+def _check_fit(exchange: Exchange, size: int) -> None:
     """The gateway would take all of it and give the phone nothing, which looks like a delivery."""
     if (limit := gateway_limit(exchange.headers)) is not None and size > limit:
         reason = f"the message is {size} bytes, and {SDU_SIZE} leaves room for {limit}"
-        services.store.deliveries.explain(token, reason)
         raise Refusal(Problem.CONTENT_REFUSED, reason)

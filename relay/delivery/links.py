@@ -11,9 +11,10 @@ from store.terms import HANDSET, MAIL
 
 
 def links(config: Config, services: Services) -> list[Link]:
+    numbering = config.numbering.rules
     made = [
         HandsetLink(config, services.clock, _gateway(config, services)),
-        *(VaspLink(vasp, services.store.messages) for vasp in config.vasps),
+        *(VaspLink(vasp, services.store.messages, numbering) for vasp in config.vasps),
     ]
     if config.smtp:  # the libraries for mail and SMPP are loaded only by a relay that uses them
         from relay.delivery.mail import mail_links
@@ -23,7 +24,7 @@ def links(config: Config, services: Services) -> list[Link]:
     settings: dict[str, object] = {
         HANDSET: (config.push, config.public_url, config.messages, config.web),
         MAIL: config.smtp,
-        **{vasp.route: vasp for vasp in config.vasps},
+        **{vasp.route: (vasp, numbering) for vasp in config.vasps},
         **{peer.route: (peer, config.smtp) for peer in config.peers},
     }
     for link in made:

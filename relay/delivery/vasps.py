@@ -2,6 +2,7 @@
 
 import asyncio
 
+from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Refusal
 from mmscodecs.message import Limits
 from mmscodecs.mm7 import envelope, writing
@@ -21,10 +22,11 @@ _NOT_LET_IN = (4001, 4007)
 class VaspLink(Link):
     """Posts MM7 requests to one VASP's URL."""
 
-    def __init__(self, vasp: Vasp, messages: Messages) -> None:
+    def __init__(self, vasp: Vasp, messages: Messages, numbering: Numbering) -> None:
         super().__init__(vasp.route, _WINDOW)
         self._vasp = vasp
         self._messages = messages
+        self._numbering = numbering
         self._peer = HttpPeer(vasp.url or "", vasp.timeout)
 
     async def send(self, job: Job) -> None:
@@ -36,7 +38,7 @@ class VaspLink(Link):
 
     async def _request(self, job: Job) -> writing.Body:
         # The same on every attempt, and with no token: that would let the VASP fetch the message.
-        call = writing.Call(self._vasp.dialect, job.transaction_id, _RELAY_ID)
+        call = writing.Call(self._vasp.dialect, job.transaction_id, _RELAY_ID, self._numbering)
         message = headers_of(job.headers)
         if job.kind == terms.DELIVERY_REPORT:
             return writing.delivery_report(

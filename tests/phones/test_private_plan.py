@@ -107,6 +107,7 @@ async def test_a_short_code_wins_and_mm7_tells_it_from_a_number(tmp_path):
     async with running(tmp_path, numbering=PRIVATE) as relay:
         await send(relay, "1511", "+14040")
         call = (await relay.vasp_call()).body
+        assert call.value("Sender", "Number") == "1511"
         assert call.value("Recipients", "To", "ShortCode") == "4040"
         assert (await send(relay, "4040", "1511"))["response-status"] != OK
         await relay.mm7("SubmitReq", recipients(["001512"]), HELLO)

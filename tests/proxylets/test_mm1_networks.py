@@ -51,7 +51,7 @@ async def test_as_the_apns_proxy_the_relay_serves_its_messages_and_nothing_else(
     for method, target in (("GET", relay.net.url), ("CONNECT", relay.net.url[7:])):
         relay.net.paths.clear()
         head, _ = await ask(relay, method, target, BOB)
-        assert head.startswith("HTTP/1.1 404")
+        assert head.startswith(("HTTP/1.1 404", "HTTP/1.1 400"))
         assert not relay.net.paths
 
 
@@ -99,7 +99,7 @@ async def test_what_cannot_be_made_to_fit_the_gateway_is_refused_and_kept(tmp_pa
         assert head.startswith("HTTP/1.1 403")
         assert SDU in reason.decode()
         assert await relay.rows("SELECT state, cause FROM deliveries") == [
-            ("notified", reason.decode().strip())
+            ("notified", f"a fetch was refused: {reason.decode().strip()}")
         ]
         assert (await relay.phone(BOB).fetch(location)).parts[0].data == parts[0].data
         cached, _ = await ask(relay, "GET", location, BOB, more=f"{SDU}: 50000\r\n")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lxml import etree
 
 from mmscodecs import mime
-from mmscodecs.addresses import is_mailbox, is_number
+from mmscodecs.addresses import Numbering, is_mailbox, is_number
 from mmscodecs.corrections import labelled
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message, Part
@@ -46,9 +46,13 @@ class Body(NamedTuple):
     data: bytes
 
 
+_E164 = Numbering()
+
+
 class _Document:
-    def __init__(self, dialect: Dialect, transaction_id: str) -> None:
+    def __init__(self, dialect: Dialect, transaction_id: str, numbering: Numbering = _E164) -> None:
         self.dialect = dialect
+        self._numbering = numbering
         # No default namespace here: a fault's children must be in none.
         self._root = etree.Element(f"{{{SOAP}}}Envelope", nsmap={"env": SOAP})
         header = etree.SubElement(self._root, f"{{{SOAP}}}Header")
@@ -69,7 +73,9 @@ class _Document:
 
     def add_address(self, parent: etree._Element, address: str) -> None:
         other = "RFC2822Address" if is_mailbox(address) else "ShortCode"
-        self.add(parent, "Number" if is_number(address) else other, address)
+        plan = self._numbering
+        number = is_number(address) or (plan.is_number(address) and address not in plan.short_codes)
+        self.add(parent, "Number" if number else other, address)
 
     def add_status(self, parent: etree._Element, code: int, text: str) -> None:
         self.add_given(self.add(parent, "Status"), StatusCode=str(code), StatusText=text)
@@ -130,10 +136,12 @@ class Call(NamedTuple):
     dialect: Dialect
     transaction_id: str
     relay_id: str
+    numbering: Numbering = _E164
+    """In a private plan, only this tells a number from a short code."""
 
 
 def _request(call: Call, name: str) -> tuple[_Document, etree._Element]:
-    document = _Document(call.dialect, call.transaction_id)
+    document = _Document(call.dialect, call.transaction_id, call.numbering)
     element = document.operation(name)
     document.add(element, "MMSRelayServerID", call.relay_id)
     return document, element
