@@ -3,6 +3,7 @@ import pytest
 from mmscodecs.addresses import Numbering
 from relay.importing.entries import read_entries
 from relay.importing.sheet import SheetError
+from store.subscribers.built_in import Entry
 from tests.relay.cli.test_subscribers import subscribers
 from tests.running import ALICE, BOB, CAROL
 
@@ -27,7 +28,7 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_a_list_reads_the_same_however_it_was_saved(name):
     entries, refusals, _ = read_entries(SAVED[name], OURS)
-    assert (entries, refusals) == ([(ALICE, "active", None), (BOB, "barred", False)], [])
+    assert (entries, refusals) == ([Entry(ALICE, "active"), Entry(BOB, "barred", False)], [])
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def test_a_list_reads_the_same_however_it_was_saved(name):
     ],
 )
 def test_numbers_as_they_are_typed(numbering, cell, number):
-    assert read_entries(cell.encode(), numbering)[:2] == ([(number, None, None)], [])
+    assert read_entries(cell.encode(), numbering)[:2] == ([Entry(number)], [])
 
 
 @pytest.mark.parametrize(
