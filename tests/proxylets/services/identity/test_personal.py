@@ -114,7 +114,7 @@ async def test_an_imsi_has_one_number_and_a_number_one_imsi(relay, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"listen": "0.0.0.0:80"}, "wapbox"),
+        ({"listen": "10.45.0.1:80"}, "wapbox"),
         ({"identity": {"addresses": {"127.0.0.1": ALICE}}}, "can then send as anyone"),
         ({"identity": {"header": "X-Who", "addresses": {"10.45.0.2": ALICE}}}, "must remove"),
         ({"identity": {"header": []}}, "no phone can send"),

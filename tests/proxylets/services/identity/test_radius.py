@@ -1,14 +1,19 @@
 import asyncio
 from hashlib import md5
+from types import SimpleNamespace
 
 import pytest
 
+from mmscodecs.mm1 import pdu
+from relay.config.model import Config
 from relay.lab.network import free_address
+from relay.lab.process import relay_process
 from store.clock import VirtualClock
 from store.database.interface import StoreError
 from store.subscribers.built_in import Entry
 from tests.cores import INTERIM, OFF, ON, RADIUS_SECRET, START, STOP, accounting, report
 from tests.peers import program
+from tests.proxylets.posting import OK, send_req
 from tests.proxylets.services.identity.phones import REFUSED, forwarded, request, sender
 from tests.running import ALICE, BOB, CAROL, relay_in, running, until
 
@@ -140,3 +145,21 @@ async def test_radclient_starts_and_stops_sessions(tmp_path):
         assert [await sender(relay, each) for each in (IP, "2001:db8::7")] == [CAROL, CAROL]
         await account("Acct-Status-Type = Stop, Acct-Session-Id = c")
         assert [await sender(relay, each) for each in (IP, "2001:db8::7")] == [REFUSED, REFUSED]
+
+
+@pytest.mark.long
+async def test_every_worker_sees_a_session_start_and_stop(tmp_path):
+    async def statuses():
+        url, headers = f"http://{settings['listen']}/mms", forwarded(IP)
+        answers = [await request(url, send_req(), headers=headers) for _ in range(12)]
+        return {pdu.decode(body).headers["response-status"] for _, body in answers}
+
+    settings = {"listen": free_address(), "admin": {"listen": free_address()}, "workers": 2}
+    settings["identity"] = identity()
+    relay = SimpleNamespace(config=Config(**settings))
+    async with relay_process(tmp_path, settings):
+        await until(lambda: (tmp_path / "relay.log").read_text().count(" started ") == 2)
+        await report(relay, alice(START))
+        assert await statuses() == {OK}
+        await report(relay, alice(STOP))
+        assert await statuses() == {REFUSED}
