@@ -12,6 +12,7 @@ from mmscodecs.mm1 import pdu
 from mmscodecs.mm1.fields import V1_0
 from mmscodecs.wsp_types import MMS_MESSAGE
 from store.cache.csp import wire
+from tests.adaptation.samples import PLACE, contact, invitation
 from tests.cores import accounting
 from tests.fuzz.targets import NOW, NUMBER, as_mail, as_mm1, as_mm4, as_mm7
 from tests.peers import DATA
@@ -31,6 +32,8 @@ _MESSAGE = Message(
 _PROFILE = b"""<RDF><MmsMaxMessageSize>300 KB</MmsMaxMessageSize><MmsVersion>1.2</MmsVersion>
 <MmsMaxImageResolution>640x480</MmsMaxImageResolution><MmsContentClass>IR</MmsContentClass>
 <MmsCcppAccept><Bag><li>image/gif</li></Bag></MmsCcppAccept></RDF>"""
+_TIMED_SLIDE = b"""<smil><body><par dur="1:00"><video src="v" end="60s"/><audio src="cid:a"/>
+<text src="t" begin="9000ms"/></par><video src="v" dur="1min"/></body></smil>"""
 _MM7_FIELDS = b"""<MessageID>m</MessageID><ReplaceID>m</ReplaceID><CancelID>m</CancelID>
 <ExpiryDate>P1DT2H</ExpiryDate><EarliestDeliveryTime>2030-01-01T00:00:00Z</EarliestDeliveryTime>"""
 
@@ -94,6 +97,8 @@ def seeds(target):
         "rules": lambda: [b"CACHE: (MSG_SIZE <= 100 | FROM = MM7) & EXPIRY > 5\nPRECACHE: 1 = 1"],
         "csp": lambda: [wire.encode(code, b"name", 60, b"data") for code in wire.Command],
         "trace": _trace,
+        "card": lambda: [contact(900), invitation(), invitation("RRULE:FREQ=DAILY"), PLACE],
+        "smil": lambda: [_PARTS[0].data, _TIMED_SLIDE],
         "radius": lambda: [
             accounting(kind, "s1", "10.45.0.2", NUMBER, _MORE) for kind in (1, 2, 7)
         ],

@@ -7,14 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 
+from adaptation import smil as presentations
 from adaptation.handsets import uaprof as profiles
 from adaptation.handsets.capabilities import CONTENT_CLASSES
+from adaptation.survey import examine
 from mmscodecs import wsp_multipart, wsp_types
 from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Refusal
 from mmscodecs.mail import reading as mail_reading
 from mmscodecs.mail import writing as mail_writing
-from mmscodecs.message import Limits, Message
+from mmscodecs.message import SMIL, Limits, Message, Part, text_part
 from mmscodecs.mm1 import mmbox_replies, pdu, replies
 from mmscodecs.mm1 import requests as mm1_requests
 from mmscodecs.mm1.fields import V1_0
@@ -158,6 +160,29 @@ def uaprof(data):
     return True
 
 
+def card(data):
+    """A contact or an invitation, and whatever has no useful label."""
+    told = False
+    for label in ("text/vcard", "text/calendar", "application/octet-stream"):
+        if forms := examine(Part(label, data)).forms:
+            told |= bool(forms.text.decode())
+            assert forms.vcalendar.isascii() and len(forms.lean) < 4 * len(data) + 1
+    return told
+
+
+def smil(data):
+    """A presentation whose video becomes frames, and whose sound is cut."""
+    clip, sound = Part("video/mp4", b"", location="v"), Part("audio/amr", b"", location="a")
+    frames = (presentations.Slide((Part("image/gif", b"", location="f"),)),) * 2
+    note = (presentations.Slide((text_part("Cut"),)),)
+    changes = [
+        presentations.Change(clip, None, frames),
+        presentations.Change(sound, sound, note, 3),
+    ]
+    updated = presentations.update(examine(Part(SMIL, data)).part, changes)
+    return updated is not None
+
+
 def rules(data):
     try:
         parsed = Rules(data.decode(errors="replace").splitlines())
@@ -237,5 +262,19 @@ def addresses(data):
 
 TARGETS = {
     each.__name__: each
-    for each in (wsp, mm1, mm7, mime, uaprof, rules, csp, trace, radius, core, addresses)
+    for each in (
+        wsp,
+        mm1,
+        mm7,
+        mime,
+        uaprof,
+        rules,
+        csp,
+        trace,
+        radius,
+        core,
+        addresses,
+        card,
+        smil,
+    )
 }

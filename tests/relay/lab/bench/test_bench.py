@@ -9,7 +9,8 @@ import pytest
 
 from relay.lab import samples
 from relay.lab.bench import costs as bench
-from relay.lab.bench import large_messages, load, scale
+from relay.lab.bench import large_messages, load, scale, video
+from tests.adaptation.samples import generate
 from tests.peers import ROOT
 
 
@@ -50,3 +51,13 @@ async def test_another_build_runs_the_odd_workloads(small):
         assert (await relay.net.metrics())[
             'jobs_total{kind="notify",link="handset",outcome="sent"}'
         ] >= 8
+
+
+@pytest.mark.long
+async def test_a_clip_is_converted_for_each_handset_beside_plain_ffmpeg(tmp_path):
+    lines = [line async for line in video.measure(None, seconds=0.3, rounds=1)]
+    assert len(lines) == 3 and all("of plain decoding" in line for line in lines)
+    assert "H.264 High" in lines[0] and "H.263" in lines[2]
+    generate(tmp_path / "small.mp4", "-f lavfi -i testsrc2=s=64x64:d=0.2 -c:v mpeg4")
+    with pytest.raises(video.MediaError, match="not converted: Unchanged"):
+        await anext(video.measure(tmp_path / "small.mp4", 0, 1))
