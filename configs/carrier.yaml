@@ -1,5 +1,5 @@
 # Behind a carrier's packet gateway. docs/recipes.md has the steps.
-listen: 10.0.0.10:8080
+listen: 0.0.0.0:8080
 public_url: http://mms.example.net:8080
 
 numbering:

@@ -1,6 +1,6 @@
 # An Open5GS core, with OsmoMSC for SMS. docs/recipes.md has the steps.
-listen: 10.45.0.1:80                  # the UPF's own address on ogstun
-public_url: http://10.45.0.1
+listen: 0.0.0.0:8080
+public_url: http://10.45.0.1:8080     # the UPF's own address on ogstun
 
 numbering:
   plan: private                       # numbers exactly as OsmoHLR stores them

@@ -1,6 +1,6 @@
 # An Osmocom 2G network: OsmoGGSN, OsmoHLR and OsmoMSC on this host. docs/recipes.md has the steps.
-listen: 10.45.0.1:80                  # OsmoGGSN's own address on its tunnel
-public_url: http://10.45.0.1
+listen: 0.0.0.0:8080
+public_url: http://10.45.0.1:8080     # OsmoGGSN's own address on its tunnel
 
 numbering:
   plan: private                       # numbers exactly as OsmoHLR stores them

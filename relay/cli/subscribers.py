@@ -174,8 +174,5 @@ async def _set_state(
 
 
 def _show(number: str, state: str, mms: bool | None, imsi: str | None) -> None:
-    print(
-        f"{number}\t{state}"
-        + ("\tno-mms" if mms is False else "")
-        + (f"\timsi-{imsi}" if imsi else "")
-    )
+    cells = (number, state, "no-mms" if mms is False else "", f"imsi-{imsi}" if imsi else "")
+    print("\t".join(cells).rstrip())

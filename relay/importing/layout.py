@@ -40,6 +40,7 @@ _NAMES = {
 _BY_CONTENT: dict[Role, Callable[[str], bool]] = {
     Role.STATE: lambda cell: word(cell) in STATES,
     Role.MMS: lambda cell: word(cell) in MARKS,
+    Role.IMSI: lambda cell: cell.startswith("imsi-"),  # as `subscribers list` writes it
 }
 
 

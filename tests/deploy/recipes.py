@@ -25,7 +25,7 @@ from tests.running import ALICE, BOB, CAROL, HELLO, Running, until
 from tests.test_docs import blocks, commands, run
 
 PAGE = (ROOT / "docs/recipes.md").read_text()
-MMSC = "http://10.45.0.1/mms"
+MMSC, NGINX = "http://10.45.0.1:8080/mms", "http://10.45.0.1/mms"
 CLAIMS = [("X-MSISDN", CAROL), ("X-Forwarded-For", "10.45.0.3")]
 
 
@@ -86,12 +86,12 @@ async def test_nginx(tmp_path):
         server_process(nginx, "10.45.0.1:80", tmp_path / "nginx.log"),
     ):
         claims = [*CLAIMS, ("X-WAP-Network-Client-IP", "10.45.0.3")]
-        assert await sender(relay, MMSC, "10.45.0.2", BOB, claims) == ALICE
-        assert await sender(relay, MMSC, "10.45.0.9", BOB, claims) == REFUSED
+        assert await sender(relay, NGINX, "10.45.0.2", BOB, claims) == ALICE
+        assert await sender(relay, NGINX, "10.45.0.9", BOB, claims) == REFUSED
         for preset in ("http://mmsc.example", "http://mms.example:8002/servlets/mms"):
             assert await sender(relay, preset, "10.45.0.2", BOB, proxy="http://10.45.0.1") == ALICE
         for address, status in (("10.45.0.2", 403), ("10.45.0.3", 200)):
-            assert (await request(f"{MMSC}/{await token(relay)}", None, address))[0] == status
+            assert (await request(f"{NGINX}/{await token(relay)}", None, address))[0] == status
         status, page = await request(relay.config.link_base + await token(relay), None, "10.9.9.9")
         assert (status, b"hello" in page) == (200, True)
 

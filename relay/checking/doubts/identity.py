@@ -38,6 +38,8 @@ def _of_reach(config: Config) -> Doubts:
     identity = config.identity
     if not (identity.has_other_sources or (identity.headers and identity.trusted_proxies)):
         yield ("identity",), "no source can name a phone, so no phone can send"
+    if identity.addresses_file and not identity.fixed:
+        yield ("identity", "addresses_file"), "it lists no address, so it names no phone"
     if config.subscribers.columns.imsi and not (identity.lookup or identity.radius):
         yield ("subscribers", "columns", "imsi"), "only identity.lookup and identity.radius use it"
     if identity.personal_urls and not identity.goes_by_address:

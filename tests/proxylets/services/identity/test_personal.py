@@ -98,9 +98,12 @@ async def test_an_imsi_has_one_number_and_a_number_one_imsi(relay, tmp_path):
     await command(relay, "subscribers", "add", ALICE, BOB, "--imsi", SIM, status=1)
     await command(relay, "subscribers", "add", ALICE, "--imsi", "x", status=1)
     await command(relay, "subscribers", "bar", BOB)
-    assert f"{BOB}\tbarred\timsi-{SIM}" in await command(relay, "subscribers", "list")
+    (sheet := tmp_path / "sims.csv").write_text(await command(relay, "subscribers", "list"))
+    await command(relay, "subscribers", "remove", BOB)
+    assert await relay.store.subscribers.imsis() == {}
+    await command(relay, "subscribers", "import", sheet)
+    assert await relay.store.subscribers.imsis() == {BOB: SIM}
 
-    sheet = tmp_path / "sims.csv"
     sheet.write_text(f"IMSI;MSISDN\n'{SIM[:-1]}2;{BOB}\n;{ALICE}\n")
     await command(relay, "subscribers", "import", sheet)
     assert await relay.store.subscribers.imsis() == {BOB: SIM[:-1] + "2"}
