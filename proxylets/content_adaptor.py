@@ -7,6 +7,7 @@ from adaptation.adapter import Adapted
 from adaptation.handsets.capabilities import Capabilities
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
+from mmscodecs.operations import Acknowledge, Submit
 from proxylets.common.converting import fit
 from proxylets.common.handsets import recognise
 from proxylets.engine.exchange import ORIGINAL, Exchange, Retrieval
@@ -21,6 +22,8 @@ _FRAMES_WITHIN = 12
 
 class ContentAdaptor(Proxylet):
     """Transcodes a retrieved message to fit the handset."""
+
+    passes_over = (Submit, Acknowledge)
 
     class Options(Section):
         wait: Interval = 45

@@ -66,7 +66,7 @@ class Mm1Codec(Proxylet):
             exchange.response = wire.refuse(exchange, reply)
         elif isinstance(reply, Listing):
             exchange.response = await asyncio.to_thread(wire.confirm, reply)
-        elif isinstance(reply, Accepted | Deleted):
+        elif isinstance(reply, (Accepted, Deleted)):
             unanswered = isinstance(exchange.request, Notice)
             exchange.response = EMPTY if unanswered else wire.confirm(reply)
         return PROCEED

@@ -1,6 +1,6 @@
 """How often one sender may submit."""
 
-from mmscodecs.operations import MmboxUpload
+from mmscodecs.operations import Acknowledge, MmboxUpload, Retrieve
 from proxylets.common.senders import SENDING, sender_of
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
@@ -13,6 +13,8 @@ _SUBMITS = (*SENDING, MmboxUpload)
 
 class RateLimit(Proxylet):
     """Limits how often one sender may submit."""
+
+    passes_over = (Retrieve, Acknowledge)
 
     class Options(Section):
         per_minute: Count | None = None

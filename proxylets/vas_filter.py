@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.operations import Submit
+from mmscodecs.operations import Acknowledge, Retrieve, Submit
 from proxylets.common.vasp_login import log_in
 from proxylets.engine.exchange import Caller, Exchange
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
@@ -15,6 +15,8 @@ from proxylets.settings.vasps import ListQuery, Vasp
 
 class VasFilter(Proxylet):
     """Checks a VASP's login and rights."""
+
+    passes_over = (Retrieve, Acknowledge)
 
     def __init__(self, services: Services, options: None = None) -> None:
         super().__init__(services, options)

@@ -67,9 +67,18 @@ class Message:
     replaces: str = ""
     """The Message-ID of a message that the handset may drop in favour of this one."""
 
+    def changed(self, **values: object) -> "Message":
+        """As `dataclasses.replace`, but quicker for lacking its check of the names."""
+        copy = object.__new__(Message)
+        state = vars(copy)
+        state.update(vars(self), **values)
+        state.pop("size", None)
+        state.pop("encodings", None)
+        return copy
+
     @cached_property
     def size(self) -> int:
-        return sum(len(part.data) for part in self.parts)
+        return sum([len(part.data) for part in self.parts])
 
     @cached_property
     def encodings(self) -> dict[str, list[bytes]]:

@@ -30,9 +30,11 @@ class Reader:
         return self.data[self.at]
 
     def byte(self) -> int:
-        value = self.peek()
-        self.at += 1
-        return value
+        at = self.at
+        if at >= self.end:
+            raise corrupt(f"cut short at byte {at}")
+        self.at = at + 1
+        return self.data[at]
 
     def section(self, length: int) -> "Reader":
         """A reader of the next `length` bytes, which this one passes over."""
@@ -48,11 +50,12 @@ class Reader:
 
     def uintvar(self) -> int:
         value = 0
-        for _ in range(5):
-            byte = self.byte()
+        for byte in self.data[self.at : min(self.at + 5, self.end)]:
+            self.at += 1
             value = value << 7 | byte & 0x7F
             if byte < 0x80:
                 return value
+        self.peek()  # it may be cut short
         raise corrupt(f"a length of more than 5 bytes at byte {self.at}")
 
     def integer(self) -> int:
@@ -127,6 +130,8 @@ class Reader:
 
 
 def uintvar(value: int) -> bytes:
+    if value < 0x80:
+        return value.to_bytes()
     groups = [value & 0x7F]
     while value := value >> 7:
         groups.append(value & 0x7F | 0x80)

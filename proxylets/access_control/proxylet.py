@@ -37,8 +37,8 @@ class AccessControl(Proxylet):
     async def on_request(self, exchange: Exchange) -> Verdict:
         if exchange.interface is not Interface.MM1:
             return PROCEED
-        request, identity = exchange.request, self._identity
-        is_answer = isinstance(request, Acknowledge | CancelAnswer)
+        request, identity, router = exchange.request, self._identity, self.services.router
+        is_answer = isinstance(request, (Acknowledge, CancelAnswer))
         if not (number := identity.at_once(exchange)):
             if not (self._admits_unknown and (is_answer or isinstance(request, Retrieve))):
                 number = await identity.find(exchange)
@@ -57,7 +57,7 @@ class AccessControl(Proxylet):
             objection = await self._subscribers.objection_to(number, delivery.subscriber_state)
         elif is_answer:
             return PROCEED  # whoever has had the message may say so
-        elif await self.services.router.route(number) != HANDSET:
+        elif (router.known(number) or await router.route(number)) != HANDSET:
             objection = "not of this network"
         else:
             objection = (await self._subscribers.objections([number])).get(number)

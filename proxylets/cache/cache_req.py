@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-from mmscodecs.operations import Retrieve
+from mmscodecs.operations import Acknowledge, Retrieve, Submit
 from proxylets.cache.names import alias_name, copy_name
 from proxylets.common.handsets import recognise
 from proxylets.common.lookup import find_retrieval, record_when_sent
@@ -13,6 +13,8 @@ from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Respon
 
 class CacheRequest(Proxylet):
     """Answers a retrieval from the cache, if it can."""
+
+    passes_over = (Submit, Acknowledge)
 
     def join(self, responders: Responders) -> None:
         self._adapts = "content_adaptor" in responders.names

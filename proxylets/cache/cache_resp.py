@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from mmscodecs.operations import Acknowledge
 from proxylets.cache import precache
 from proxylets.cache.forecast import forecast_plans
 from proxylets.cache.names import alias_name, copy_name
@@ -12,6 +13,8 @@ from store.cache.cache import LOAD_SECONDS_PER_BYTE, Copy
 
 class CacheResponse(Proxylet):
     """Keeps the encoded copy of a message that a cache rule selects."""
+
+    passes_over = (Acknowledge,)
 
     def join(self, responders: Responders) -> None:
         self._responders, self._chain = responders, responders.fingerprint

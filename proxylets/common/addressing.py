@@ -85,7 +85,7 @@ def normalise(settings: Settings, written: str, *, dialled: bool = False) -> str
 
 
 def _among(normal: dict[str, str], written: Iterable[str]) -> dict[str, None]:
-    return dict.fromkeys(normal[w] for w in written if w in normal)
+    return dict.fromkeys(filter(None, map(normal.get, written)))
 
 
 async def _route(

@@ -1,8 +1,9 @@
 """Telling a sender's retry from a new message. In doubt, it is a new message."""
 
-import zlib
 from hashlib import sha256
 from operator import attrgetter
+
+from zlib_ng.zlib_ng import crc32
 
 from mmscodecs.operations import Submit
 from proxylets.engine.exchange import Caller
@@ -43,7 +44,7 @@ def repeat_of(caller: Caller, submit: Submit, window: float) -> Repeat | None:
         submit.named or submit.recipients,
         _options(message),
         (date, expiry, submit.deliver_at),
-        [(part.content_type, len(part.data), zlib.crc32(part.data)) for part in message.parts],
+        [(part.content_type, len(part.data), crc32(part.data)) for part in message.parts],
     )
     return Repeat(sha256(ascii(asked).encode()).hexdigest()[:32], window)
 

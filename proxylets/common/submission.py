@@ -1,7 +1,6 @@
 """From a submit, by any interface, to a stored message."""
 
 import asyncio
-import dataclasses
 from collections.abc import Sequence
 from functools import partial
 
@@ -13,7 +12,7 @@ from mmscodecs.operations import Accepted, Submit
 from proxylets.common import addressing, converting
 from proxylets.common.repeats import repeat_of
 from proxylets.engine.exchange import Exchange
-from proxylets.engine.hooks import STREAM_REFUSER
+from proxylets.engine.hooks import REFUSER
 from proxylets.services.bundle import Services
 from proxylets.settings.messages import MessageSettings
 from store.messages.deliveries import Event
@@ -76,8 +75,7 @@ async def _worked_out(
     caller, now = exchange.known_caller(), services.clock.now()
     deliver_at, expires_at = _schedule(submit, now, services.settings.messages)
     audience = await addressing.resolve(services, exchange, submit)
-    message = dataclasses.replace(
-        submit.message,
+    message = submit.message.changed(
         parts=parts,
         message_id=new_message_id(now),
         sender=caller.address,
@@ -103,7 +101,7 @@ async def _worked_out(
 async def _as_before(services: Services, exchange: Exchange, message_id: str) -> Accepted:
     """A retry gets the answer that the first try got."""
     exchange.notes.update(repeat=1, id=message_id)
-    exchange.notes.pop(STREAM_REFUSER, None)
+    exchange.notes.pop(REFUSER, None)
     left_out = await services.store.messages.left_out(message_id)
     return Accepted(message_id, addressing.shortfall(left_out))
 

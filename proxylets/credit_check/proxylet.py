@@ -10,7 +10,7 @@ from pydantic import BaseModel, SecretStr, StrictBool, TypeAdapter, ValidationEr
 from mmscodecs.errors import Problem, Refusal
 from proxylets.credit_check.order import Chargeable, describe
 from proxylets.engine.exchange import Caller, Exchange
-from proxylets.engine.hooks import STREAM_REFUSER
+from proxylets.engine.hooks import REFUSER
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.settings.units import HttpUrl, Interval, Section
 from store.messages.intake import Submission
@@ -59,9 +59,9 @@ class CreditCheck(Proxylet):
         if caller.origin == HANDSET and not await subscribers.is_prepaid(caller.address):
             return
         order = await describe(self.services, caller, request, new)
-        notes[STREAM_REFUSER] = "credit_check"
+        notes[REFUSER] = "credit_check"
         await self._require_yes(order)
-        del notes[STREAM_REFUSER]
+        del notes[REFUSER]
         new.billing = new.billing | {"idempotency_key": str(order["idempotency_key"])}
 
     async def _require_yes(self, order: dict[str, object]) -> None:

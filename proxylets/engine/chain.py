@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
 from hashlib import sha256
 from time import perf_counter
+from types import NoneType
 from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
@@ -14,6 +16,7 @@ from proxylets.engine.exchange import BodyError, Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Responders, Verdict
 from proxylets.services.bundle import Services
 from proxylets.services.metrics import TOO_LATE, Cell, Endings
+from store.terms import Interface
 
 log = logging.getLogger(__name__)
 Named = Sequence[tuple[str, Proxylet]]
@@ -24,11 +27,13 @@ _NOBODY_ANSWERS = Refusal(Problem.UNSUPPORTED, "no proxylet of this chain answer
 _NOT_HERE = Response.plain(404, "nothing is served here")
 
 
-class _Step(NamedTuple):
+@dataclass(slots=True)
+class _Step:
     name: str
     run: hooks.Run
     seconds: Cell
     endings: Endings
+    passes_over: frozenset[type]
 
 
 class _Chain(NamedTuple):
@@ -40,7 +45,13 @@ def _chain(services: Services, context: str, side: str, named: Named, runs: Runs
     metrics, names = services.metrics, tuple(name for name, _ in named)
     endings = partial(metrics.verdicts.endings, context, side)
     steps = [
-        _Step(name, run, metrics.proxylet_seconds[name,], endings(names[: names.index(name)]))
+        _Step(
+            name,
+            run,
+            metrics.proxylet_seconds[name,],
+            endings(names[: names.index(name)]),
+            frozenset(dict(named)[name].passes_over),
+        )
         for name, run in runs
     ]
     return _Chain(steps, endings(names)["", ""])
@@ -107,31 +118,24 @@ def _carried_out(exchange: Exchange) -> Reply | None:
 async def _walk(chain: _Chain, exchange: Exchange, done: Reply | None = None) -> Verdict:
     """With `done`, no proxylet can make an error of that answer: one that tries is passed over."""
     started = perf_counter()
-    for name, run, seconds, endings in chain.steps:
+    for step in chain.steps:
+        if type(exchange.request) in step.passes_over:
+            continue
         written = exchange.response
         try:
-            verdict = await run(exchange)
-            if verdict is not PROCEED and verdict is not RESPOND and verdict is not FINISH:
-                raise TypeError(f"it returned {verdict!r}, which is no verdict")
+            verdict = await step.run(exchange)
             if done:
                 _check_still_true(exchange, verdict)
             if verdict is not PROCEED:
-                endings[name, _how_it_ended(exchange, verdict)].value += 1
+                step.endings[step.name, _how_it_ended(exchange, verdict)].value += 1
         except Exception as error:
-            refusal = hooks.as_refusal(name, error)
             if done:
-                log.error("%s is too late to refuse a request that is done: %s", name, refusal)
-                endings[name, TOO_LATE].value += 1
-                exchange.notes["too_late"] = name
-                exchange.reply, exchange.response, verdict = done, written, PROCEED
+                verdict = _too_late(step, exchange, error)
+                exchange.reply, exchange.response = done, written
             else:
-                by = exchange.notes["by"] = str(exchange.notes.pop(hooks.STREAM_REFUSER, name))
-                meant = isinstance(error, Refusal | BodyError)
-                endings[by, "refused" if meant else "failed"].value += 1
-                exchange.reply, verdict = refusal, RESPOND
-                exchange.response = exchange.on_sent = None
+                verdict = _refused(step, exchange, error)
         ended = perf_counter()
-        seconds.value += ended - started
+        step.seconds.value += ended - started
         started = ended
         if verdict is not PROCEED:
             return verdict
@@ -139,7 +143,25 @@ async def _walk(chain: _Chain, exchange: Exchange, done: Reply | None = None) ->
     return PROCEED
 
 
+def _refused(step: _Step, exchange: Exchange, error: Exception) -> Verdict:
+    by = exchange.notes["by"] = str(exchange.notes.pop(hooks.REFUSER, step.name))
+    step.endings[by, "refused" if isinstance(error, Refusal | BodyError) else "failed"].value += 1
+    exchange.reply = hooks.as_refusal(step.name, error)
+    exchange.response = exchange.on_sent = None
+    return RESPOND
+
+
+def _too_late(step: _Step, exchange: Exchange, error: Exception) -> Verdict:
+    refusal = hooks.as_refusal(step.name, error)
+    log.error("%s is too late to refuse a request that is done: %s", step.name, refusal)
+    step.endings[step.name, TOO_LATE].value += 1
+    exchange.notes["too_late"] = step.name
+    return PROCEED
+
+
 def _how_it_ended(exchange: Exchange, verdict: Verdict) -> str:
+    if verdict is not RESPOND and verdict is not FINISH:
+        raise TypeError(f"it returned {verdict!r}, which is no verdict")
     if isinstance(exchange.reply, Refusal):
         return "refused"
     return "answered" if verdict is RESPOND else "finished"
@@ -168,6 +190,13 @@ def _last_resort(exchange: Exchange) -> Response:
     return Response.plain(503 if temporary else 403, exchange.reply.reason)
 
 
+@cache
+def _labels(request: str, interface: Interface | None) -> tuple[str, str]:
+    """The names of the operation and of the interface, in the log and the metrics."""
+    operation = "request" if request == NoneType.__name__ else request.lower()
+    return operation, interface.name if interface else "none"
+
+
 class Chains:
     """Every context, by path prefix."""
 
@@ -185,14 +214,15 @@ class Chains:
                 response = await context.run(exchange)
                 break
         notes, reply = exchange.notes, exchange.reply
-        event = type(exchange.request).__name__.lower() if exchange.request else "request"
-        interface = exchange.interface.name if exchange.interface else "none"
+        event, interface = _labels(
+            type(exchange.request).__name__, exchange.wire and exchange.wire.interface
+        )
         outcome = "ok" if response.status < 400 else str(response.status)
         if isinstance(reply, Refusal):
             outcome = reply.problem.name.lower()
         if outcome != "ok":
             await refusals.record(self._services, exchange, response, event)
-        notes["ms"] = round((perf_counter() - started) * 1000, 1)
+        notes["ms"] = int((perf_counter() - started) * 10_000) / 10
         self._requests[interface, event, outcome].value += 1
         self._events.write(event, {"via": interface, "outcome": outcome, **notes})
         return response

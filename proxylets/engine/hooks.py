@@ -21,8 +21,8 @@ Run = Callable[[Exchange], Awaitable[Verdict]]
 Hook = Callable[..., Awaitable[Any]]
 THREADS = 8
 BLOCK_AT_MOST = 30
-STREAM_REFUSER = "stream_refuser"
-"""The note that names who refused a body, since the codec that was reading it passes that on."""
+REFUSER = "refuser"
+"""The note that names who refused, when another proxylet's step only passes the refusal on."""
 log = logging.getLogger(__name__)
 
 
@@ -65,7 +65,7 @@ def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxy
             return await run(exchange)
         except Refusal as refusal:
             # A refusal of the body is the streamed proxylet's, which this one only passes on.
-            for judge in () if STREAM_REFUSER in exchange.notes else judges:
+            for judge in () if REFUSER in exchange.notes else judges:
                 verdict: Verdict = await judge(exchange, refusal)
                 if verdict is PROCEED:
                     return verdict
@@ -125,7 +125,7 @@ class _Tap:
             try:
                 await hook(self.exchange, chunk, state)
             except Exception as error:
-                self.exchange.notes[STREAM_REFUSER] = name
+                self.exchange.notes[REFUSER] = name
                 raise as_refusal(name, error) from None
             finally:
                 seconds.value += perf_counter() - started

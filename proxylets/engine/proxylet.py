@@ -46,6 +46,8 @@ class Proxylet:
 
     Options: ClassVar[type[Section]] = Section
     """The options that may follow the proxylet's name in a chain."""
+    passes_over: ClassVar[tuple[type, ...]] = ()
+    """Kinds of request for which `on_request` and `on_response` are not even called."""
 
     def __init__(self, services: Services, options: Any = None) -> None:
         """Called at each start and reload, in each worker, with the checked `Options`."""

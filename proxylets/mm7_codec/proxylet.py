@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mm7 import envelope, requests, times, writing
-from mmscodecs.operations import Accepted, Request, Submit
+from mmscodecs.operations import Accepted, Acknowledge, Request, Retrieve, Submit
 from proxylets.common.vasp_login import basic_login, log_in, split_login
 from proxylets.engine.exchange import BodyError, Exchange, Response, VaspClaim, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
@@ -40,6 +40,8 @@ class Mm7Wire(Wire):
 
 class Mm7Codec(Proxylet):
     """Decodes a VASP's SOAP request, and encodes the answer."""
+
+    passes_over = (Retrieve, Acknowledge)
 
     async def on_request(self, exchange: Exchange) -> Verdict:
         if exchange.wire:

@@ -41,6 +41,7 @@ from store.messages.intake import Source
 from store.messages.ledger import Ledger
 from store.messages.mmbox import UPLOADED
 
+_NOTED = Accepted()
 _FORWARD_LOCK = "application/vnd.oma.drm.message"
 
 
@@ -107,16 +108,16 @@ class MmServer(Proxylet):
         return stored.message
 
     async def _acknowledge(self, exchange: Exchange, request: Acknowledge) -> Accepted:
-        delivery = await self._store.deliveries.find(request.token)
-        if delivery is None:
-            raise Refusal(Problem.NOT_FOUND, "the transaction id is not one of ours")
-        if exchange.caller:
-            check_recipient(exchange.caller, delivery)
-        exchange.notes.update(id=delivery.message_id, to=delivery.recipient, status=request.status)
-        await self._store.deliveries.answered(
-            request.token, request.status, request.report_allowed, request.answers_notification
+        by = exchange.caller.address if exchange.caller else ""
+        delivery = await self._store.deliveries.answered(
+            request.token, request.status, request.report_allowed, request.answers_notification, by
         )
-        return Accepted()
+        if delivery is None or delivery.route != terms.HANDSET:
+            raise Refusal(Problem.NOT_FOUND, "the transaction id is not one of ours")
+        if by and by != delivery.recipient:
+            raise Refusal(Problem.NOT_YOURS, f"the message is not for {by}")
+        exchange.notes.update(id=delivery.message_id, to=delivery.recipient, status=request.status)
+        return _NOTED
 
     async def _forward(self, exchange: Exchange, request: Forward) -> Accepted:
         delivery = await find_available(self.services, token_in(request.location))

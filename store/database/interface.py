@@ -10,7 +10,9 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any, TypeVar
 
 from mmscodecs.errors import Refusal
 
@@ -81,7 +83,8 @@ Work = Callable[[Transaction, list[Item]], Awaitable[Sequence[Result] | None]]
 """Writes many items of one kind with few statements. It may give one result for each."""
 
 
-class Write(NamedTuple):
+@dataclass(slots=True)
+class Write:
     item: Any
     done: "asyncio.Future[Any] | None"
 
@@ -104,10 +107,9 @@ class Database(ABC):
     @abstractmethod
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]: ...
 
+    @abstractmethod
     async def look_up(self, sql: str, key: str) -> Row | None:
         """The one row whose first column `= $1`. Simultaneous calls may share a query."""
-        rows = await self.read(sql, key)
-        return rows[0] if rows else None
 
     @abstractmethod
     def transaction(self) -> AbstractAsyncContextManager[Transaction]:
@@ -186,13 +188,12 @@ class Database(ABC):
 
     def _enqueue(self, work: Work[Any, Any], write: Write, within: float) -> None:
         self._waiting.setdefault(work, []).append(write)
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + within
+        deadline = monotonic() + within
         if deadline < self._deadline:
             self._deadline = deadline
             if self._timer:
                 self._timer.cancel()
-            self._timer = loop.call_later(within, self._start)
+            self._timer = asyncio.get_running_loop().call_later(within, self._start)
 
     def _start(self) -> None:
         self._deadline = 0.0
@@ -202,7 +203,7 @@ class Database(ABC):
     async def _write_while_due(self) -> None:
         # What arrives during one sync goes in the next, so groups grow with the load.
         try:
-            while self._deadline <= asyncio.get_running_loop().time():
+            while self._deadline <= monotonic():
                 groups, self._waiting, self._deadline = self._waiting, {}, math.inf
                 if self._timer:
                     self._timer.cancel()

@@ -211,10 +211,17 @@ class Sqlite(Database):
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]:
         if heavy:
             return await self._slow.in_thread(self._slow.run, sql, values)
-        if not self._quick.raw.in_transaction:
+        return self._read_now(sql, values)
+
+    async def look_up(self, sql: str, key: str) -> Row | None:
+        rows = self._read_now(sql, (key,))
+        return rows[0] if rows else None
+
+    def _read_now(self, sql: str, values: Sequence[object]) -> list[Row]:
+        if self._release is None:
             # The reads of one turn of the loop share a snapshot, and the file locks that it costs.
             # Their requests had all arrived before it began, so it is fresh enough for each.
-            self._quick.run("BEGIN")
+            self._quick.raw.execute("BEGIN")
             self._release = asyncio.get_running_loop().call_soon(self._end_snapshot)
         return self._quick.run(sql, values)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -21,5 +22,5 @@ def storable(values: Iterable[Any]) -> list[Any]:
 
 def all_storable(rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
     """The same for many rows, with no lists. One look at them all clears nearly every batch."""
-    text = "".join([value for row in rows for value in row if value.__class__ is str])
+    text = "".join(filter(str.__instancecheck__, chain.from_iterable(rows)))
     return rows if text.isascii() and "\0" not in text else list(map(storable, rows))

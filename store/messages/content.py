@@ -1,22 +1,27 @@
 """How a message is kept: its headers as JSON, its parts as a JSON index and then their bytes."""
 
 import json
-import zlib
 from collections.abc import Sequence
 from dataclasses import fields
+from itertools import compress
+from operator import attrgetter, ne
 from typing import Any
+
+from zlib_ng.zlib_ng import crc32
 
 from mmscodecs.message import Message, Part
 from store.database.interface import Damaged
 
 _FORMAT = b"\x01"
 _DEFAULTS = {field.name: field.default for field in fields(Message) if field.name != "parts"}
+_header_values = attrgetter(*_DEFAULTS)
 _dump = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def pack_headers(message: Message) -> str:
-    values = vars(message)
-    return _dump({name: values[name] for name, usual in _DEFAULTS.items() if values[name] != usual})
+    values = _header_values(message)
+    given = map(ne, values, _DEFAULTS.values())
+    return _dump(dict(compress(zip(_DEFAULTS, values, strict=True), given)))
 
 
 def pack_parts(parts: Sequence[Part]) -> bytes:
@@ -29,7 +34,7 @@ def pack_parts(parts: Sequence[Part]) -> bytes:
     pieces = [len(index).to_bytes(4), index, *(part.data for part in parts)]
     checksum = 0
     for piece in pieces:
-        checksum = zlib.crc32(piece, checksum)
+        checksum = crc32(piece, checksum)
     return b"".join([_FORMAT, checksum.to_bytes(4), *pieces])
 
 
@@ -46,7 +51,7 @@ def unpack(headers: str, parts: bytes | None = None) -> Message:
 
 
 def _unpack_parts(packed: bytes) -> tuple[Part, ...]:
-    if packed[:1] != _FORMAT or zlib.crc32(memoryview(packed)[5:]) != int.from_bytes(packed[1:5]):
+    if packed[:1] != _FORMAT or crc32(memoryview(packed)[5:]) != int.from_bytes(packed[1:5]):
         raise ValueError("its checksum is wrong")
     at = 9 + int.from_bytes(packed[5:9])
     parts = []

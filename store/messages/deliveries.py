@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from store import terms
 from store.clock import Clock
 from store.database.interface import Database, Transaction
-from store.messages.ledger import KEEP, Ledger
+from store.messages.ledger import KEEP, Entry, Ledger
 from store.terms import HANDSET, Timing
 
 _ACKNOWLEDGEMENT_LINGER = 0.01
@@ -97,7 +97,7 @@ class Deliveries:
         """Note why something failed for this recipient, such as a fetch that was refused."""
         self.note(Event(token, self._clock.now(), Ledger.explain, (cause,)))
 
-    def viewed(self, token: str) -> "asyncio.Future[None]":
+    def viewed(self, token: str) -> "asyncio.Future[Entry | None]":
         """Note that the web page was seen, which counts as the retrieval."""
         return self.record(Event(token, self._clock.now(), Ledger.viewed))
 
@@ -113,27 +113,31 @@ class Deliveries:
         await transaction.many(KEEP, [(message_id,) for message_id in sorted(message_ids)])
 
     def answered(
-        self, token: str, status: str, report_allowed: bool, to_notification: bool
-    ) -> "asyncio.Future[None]":
-        arguments = (status, report_allowed, to_notification)
+        self, token: str, status: str, report_allowed: bool, to_notification: bool, by: str = ""
+    ) -> "asyncio.Future[Entry | None]":
+        """Gives the delivery, if any. It changes only if `by` is its recipient, or is empty."""
+        arguments = (status, report_allowed, to_notification, by)
         event = Event(token, self._clock.now(), Ledger.answered, arguments)
         return self._database.write(self.apply, event, _ACKNOWLEDGEMENT_LINGER)
 
     def note(self, event: Event) -> None:
         self._database.write_behind(self.apply, event, _RECORD_LINGER)
 
-    def record(self, event: Event) -> "asyncio.Future[None]":
+    def record(self, event: Event) -> "asyncio.Future[Entry | None]":
         return self._database.write(self.apply, event)
 
     async def open(self, transaction: Transaction, tokens: list[str]) -> Ledger:
         return await Ledger.open(transaction, self._timing, tokens)
 
-    async def apply(self, transaction: Transaction, events: list[Event]) -> None:
-        ledger = await self.open(transaction, [event.token for event in events])
-        for token, at, apply, arguments in events:
-            if entry := ledger.entries.get(token):
+    async def apply(self, transaction: Transaction, events: list[Event]) -> list[Entry | None]:
+        tokens = [event.token for event in events]
+        ledger = await self.open(transaction, tokens)
+        entries = list(map(ledger.entries.get, tokens))
+        for entry, (_, at, apply, arguments) in zip(entries, events, strict=True):
+            if entry:
                 apply(ledger, entry, at, *arguments)
         await ledger.save()
+        return entries
 
     @staticmethod
     async def lock_all(transaction: Transaction, message_ids: list[str]) -> None:

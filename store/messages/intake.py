@@ -3,7 +3,7 @@
 import json
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from operator import methodcaller
 from typing import NamedTuple
 
@@ -118,7 +118,6 @@ def prepare(submission: Submission, now: float) -> Rows:
         due -= terms.HEAD_START
     parts = content.pack_parts(message.parts)
     repeat_key = submission.repeat.key if submission.repeat else None
-    details: dict[str, object] = {"recipients": len(reachable), **submission.billing}
     return Rows(
         submission,
         now,
@@ -161,9 +160,14 @@ def prepare(submission: Submission, now: float) -> Rows:
             sender=message.sender,
             recipient=" ".join(r.address for r in reachable[: terms.BROADCAST]),
             size=size,
-            details=json.dumps(details),
+            details=_details(len(reachable), *submission.billing.items()),
         ),
     )
+
+
+@lru_cache(maxsize=64)
+def _details(recipients: int, *billing: tuple[str, str]) -> str:
+    return json.dumps({"recipients": recipients, **dict(billing)})
 
 
 async def insert(

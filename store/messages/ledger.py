@@ -144,9 +144,17 @@ class Ledger:
             self._finish(entry, entry.settled_at or at, entry.state, self._due(entry, at))
 
     def answered(
-        self, entry: Entry, at: float, status: str, report_allowed: bool, to_notification: bool
+        self,
+        entry: Entry,
+        at: float,
+        status: str,
+        report_allowed: bool,
+        to_notification: bool,
+        by: str,
     ) -> None:
         """The handset has sent m-notifyresp-ind or m-acknowledge-ind."""
+        if entry.route != HANDSET or by not in ("", entry.recipient):
+            return
         entry.link_at = None
         if entry.report_allowed and not report_allowed:
             entry.report_allowed = 0

@@ -23,7 +23,14 @@ class Field(NamedTuple):
 def _tokens(values: Mapping[int, object]) -> Kind:
     """One byte out of a table. An unknown one is read as None."""
     tokens = {value: bytes([byte]) for byte, value in values.items()}
-    return Kind(lambda reader: values.get(reader.skip()[0]), tokens.__getitem__)
+
+    def read(reader: wsp.Reader) -> object:
+        if (byte := reader.byte()) < 0x80:  # the start of a longer value
+            reader.at -= 1
+            reader.skip()
+        return values.get(byte)
+
+    return Kind(read, tokens.__getitem__)
 
 
 def _one_of(*values: object) -> Kind:

@@ -20,6 +20,8 @@ _MISSING = Refusal(Problem.NOT_FOUND, "not in the MMBox")
 def confirmation(request: pdu.Headers, outcome: Outcome) -> bytes:
     """The answer to any request that has one, of which only some headers may be known."""
     answer = _CONFIRMATIONS.get(request.get("message-type", ""))
+    if answer is None and isinstance(outcome, Accepted):
+        return replies.confirmation(request, outcome)
     head = {
         "message-type": answer,
         "transaction-id": request.get("transaction-id") or "0",

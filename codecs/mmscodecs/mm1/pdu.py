@@ -1,13 +1,14 @@
 """Any MMS PDU, as named headers and parts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from mmscodecs import wsp, wsp_multipart, wsp_types
 from mmscodecs.errors import Problem, Refusal, corrupt
 from mmscodecs.message import Limits, Part
-from mmscodecs.mm1.fields import BY_BYTE, BY_BYTE_IN, BY_NAME, CONTENT_TYPE
+from mmscodecs.mm1.fields import BY_BYTE, BY_BYTE_IN, CONTENT_TYPE
 
 Headers = dict[str, Any]
 """By the names in `fields`. A field that repeats holds a list."""
@@ -47,30 +48,29 @@ def read_headers(headers: Headers, reader: wsp.Reader) -> bool:
     """Read up to the Content-Type value, and say whether there is one."""
     fields = BY_BYTE
     for _ in range(_MOST_HEADERS):
-        if not reader:
+        if reader.at >= reader.end:
             return False
-        byte = reader.peek()
+        byte = reader.data[reader.at]
         if byte < 0x80:
             reader.skip()  # an application header's name, then its value
-            reader.skip()
-            continue
-        reader.at += 1
-        if byte == CONTENT_TYPE:
-            return True
-        field = fields.get(byte)
-        if field is None:
-            reader.skip()
-            continue
-        try:
-            value = field.kind.read(reader)
-        except Refusal as error:
-            raise corrupt(f"{field.name}: {error.reason}") from None
-        if field.repeats:
-            headers.setdefault(field.name, []).append(value)
         else:
-            headers.setdefault(field.name, value)
-            if field.name == "message-type":
-                fields = BY_BYTE_IN.get(headers["message-type"], BY_BYTE)
+            reader.at += 1
+        if byte not in fields:
+            if byte == CONTENT_TYPE:
+                return True
+            reader.skip()
+            continue
+        _, name, kind, repeats = fields[byte]
+        try:
+            value = kind.read(reader)
+        except Refusal as error:
+            raise corrupt(f"{name}: {error.reason}") from None
+        if repeats:
+            headers.setdefault(name, []).append(value)
+        elif name not in headers:
+            headers[name] = value
+            if name == "message-type":
+                fields = BY_BYTE_IN.get(value, BY_BYTE)
     raise Refusal(Problem.TOO_MANY_RECIPIENTS, f"more than {_MOST_HEADERS} header fields")
 
 
@@ -80,15 +80,21 @@ def encode(headers: Mapping[str, Any], parts: Sequence[Part] | None = None) -> b
 
 
 def pieces(headers: Mapping[str, Any], parts: Sequence[Part] | None) -> list[bytes]:
-    head = bytearray()
-    fields = BY_BYTE_IN.get(headers.get("message-type"), BY_BYTE)
+    head, writers = b"", _writers(headers.get("message-type"))
     for name, value in headers.items():
         if value is not None:
-            field = fields[BY_NAME[name].byte]
-            for item in value if field.repeats else (value,):
-                head.append(field.byte)
-                head += field.kind.write(item)
+            start, write, repeats = writers[name]
+            if not repeats:
+                head += start + write(value)
+            elif value:
+                head += start + start.join(map(write, value))
     if parts is None:
-        return [bytes(head)]
-    head.append(CONTENT_TYPE)
-    return [bytes(head), *wsp_multipart.write(parts)]
+        return [head]
+    return [head + CONTENT_TYPE.to_bytes(), *wsp_multipart.write(parts)]
+
+
+@cache
+def _writers(message_type: str | None) -> dict[str, tuple[bytes, Callable[[Any], bytes], bool]]:
+    """For each field's name: its first byte, what writes its value, and whether it repeats."""
+    fields = BY_BYTE_IN.get(message_type, BY_BYTE).values()
+    return {f.name: (f.byte.to_bytes(), f.kind.write, f.repeats) for f in fields}

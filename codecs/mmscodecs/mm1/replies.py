@@ -1,5 +1,8 @@
 """The PDUs that the relay writes, in forms that the strictest handsets read."""
 
+from itertools import compress
+from operator import attrgetter
+
 from mmscodecs import wsp
 from mmscodecs.addresses import with_type
 from mmscodecs.errors import Problem, Refusal
@@ -39,6 +42,14 @@ _OLDER_STATUS = {
 }
 _NO_MINOR_VERSION = 0x9F
 LONGEST_RECIPIENT_HEAD = 64
+_SELDOM_GIVEN = {
+    "applic-id": "applic_id",
+    "reply-applic-id": "reply_applic_id",
+    "aux-applic-info": "aux_applic_info",
+    "drm-content": "drm",
+    "replace-id": "replaces",
+}
+_seldom_given = attrgetter(*_SELDOM_GIVEN.values())
 
 
 def version_of(request: pdu.Headers) -> int:
@@ -134,27 +145,26 @@ def _pieces(message: Message) -> list[bytes]:
 
 
 def shared_headers(message: Message) -> pdu.Headers:
-    earlier = list(enumerate(message.forwarded_from))
-    return {
+    headers = {
         "message-id": message.message_id,
         "date": message.date,
         "from": with_type(message.visible_sender) or None,
-        "to": [with_type(address) for address in message.to],
-        "cc": [with_type(address) for address in message.cc],
+        "to": list(map(with_type, message.to)),
+        "cc": list(map(with_type, message.cc)),
         "subject": message.subject or None,
         "message-class": message.message_class,
         "priority": message.priority,
         "delivery-report": message.delivery_report,
         "read-report": message.read_report,
-        "previously-sent-by": [(n, with_type(sender)) for n, (sender, _) in earlier],
-        "previously-sent-date": [(n, date) for n, (_, date) in earlier],
-        "distribution-indicator": None if message.distributable else False,
-        "applic-id": message.applic_id or None,
-        "reply-applic-id": message.reply_applic_id or None,
-        "aux-applic-info": message.aux_applic_info or None,
-        "drm-content": message.drm or None,
-        "replace-id": message.replaces or None,
     }
+    if earlier := list(enumerate(message.forwarded_from)):
+        headers["previously-sent-by"] = [(n, with_type(sender)) for n, (sender, _) in earlier]
+        headers["previously-sent-date"] = [(n, date) for n, (_, date) in earlier]
+    if not message.distributable:
+        headers["distribution-indicator"] = False
+    if any(values := _seldom_given(message)):
+        headers |= compress(zip(_SELDOM_GIVEN, values, strict=True), values)
+    return headers
 
 
 def delivery_report(message_id: str, recipient: str, status: str, date: int, version: int) -> bytes:

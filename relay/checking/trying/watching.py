@@ -49,7 +49,7 @@ def watched(entry: Entry, report: Report) -> Entry:
                     exchange
                 )
             except Refusal as refusal:
-                by = exchange.notes.get(hooks.STREAM_REFUSER, name)
+                by = exchange.notes.get(hooks.REFUSER, name)
                 report(exchange, Step(chain, str(by), "refused", refusal.reason))
                 raise
             except Exception as error:
