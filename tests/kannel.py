@@ -12,6 +12,8 @@ from relay.lab.process import server_process
 from tests.peers import free_port, program
 from tests.running import until
 
+UNROUTABLE, BLACK_LISTED = "+1555999", "+15556666666"
+"""A prefix that no SMSC takes, and a number that smsbox refuses."""
 _CONFIG = """
 group = core
 admin-port = {admin}
@@ -27,6 +29,7 @@ smsc = fake
 port = {smsc}
 our-host = 127.0.0.1
 connect-allow-ip = 127.0.0.1
+denied-prefix = {unroutable}
 
 group = smsbox
 bearerbox-host = 127.0.0.1
@@ -36,6 +39,7 @@ sendsms-interface = 127.0.0.1
 group = sendsms-user
 username = relay
 password = "p&ss word"
+black-list-regex = 6666666$
 """
 _WAP = """wapbox-port = {wapboxes}
 wdp-interface-name = 127.0.0.1
@@ -57,6 +61,15 @@ wap-push-user = relay
 ppg-username = relay
 ppg-password = "p&ss word"
 allow-ip = 127.0.0.1
+"""
+_SMPP = """
+group = smsc
+smsc = smpp
+host = 127.0.0.1
+port = {port}
+smsc-username = relay
+smsc-password = short
+system-type = ""
 """
 _SMS = re.compile(r"Got message \d+: <(\S+) (\S+) (?:udh (\S+) )?(data|ucs-2|text) (.+)>")
 
@@ -98,14 +111,22 @@ def _kill(process):
 
 
 @asynccontextmanager
-async def kannel(folder, kind="sendsms"):
-    """With "pap", bearerbox also takes WAP's fixed UDP ports, so only one can run at a time."""
+async def kannel(folder, kind="sendsms", smpp_port=None):
+    """With "pap", bearerbox also takes WAP's fixed UDP ports, so only one can run at a time.
+
+    With `smpp_port`, every SMS goes to that SMSC instead.
+    """
     front = "wapbox" if kind == "pap" else "smsbox"
     bearerbox, front, fakesmsc = map(program, ("bearerbox", front, "fakesmsc"))
     ports = {name: free_port() for name in ("admin", "boxes", "wapboxes", "smsc", kind)}
     config, log = folder / "kannel.conf", folder / "fakesmsc.log"
     wap = _WAP.format(**ports) if kind == "pap" else ""
-    config.write_text(_CONFIG.format(wap=wap, **{"sendsms": free_port()} | ports))
+    config.write_text(
+        _CONFIG.format(wap=wap, unroutable=UNROUTABLE, **{"sendsms": free_port()} | ports)
+    )
+    if smpp_port:
+        routed = config.read_text().replace(UNROUTABLE, "+")
+        config.write_text(routed + _SMPP.format(port=smpp_port))
     async with AsyncExitStack() as stack:
         if kind == "pap":
             turn = os.open(__file__, os.O_RDONLY)

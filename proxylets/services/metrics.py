@@ -99,9 +99,9 @@ class Metrics:
         self.jobs = Family(
             "jobs_total", "Attempts to send a message or a report.", "link", "kind", "outcome"
         )
-        self.link_up = Family("link_up", "0 while a link is backing off.", "link", combine=min)
+        self.link_up = Family("link_up", "0 while a link is down.", "link", combine=min)
         self.queue_depth = Family(
-            "queue_depth", "Jobs that are due, counted up to 100,000.", "link", combine=max
+            "queue_depth", "Jobs that are due or await a retry, up to 100,000.", "link", combine=max
         )
         self.store_writable = Family(
             "store_writable",

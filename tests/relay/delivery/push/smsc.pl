@@ -16,7 +16,7 @@ while (1) {
         print 'PDU ', JSON::PP->new->ascii->encode(\%fields), "\n";
         my @to = (seq => $pdu->{seq});
         if (my $answer = $binds{$pdu->{cmd}}) {
-            $relay->$answer(@to, system_id => 'perl', status => $pdu->{password} eq 'a long secret' ? 0 : 14);
+            $relay->$answer(@to, system_id => 'perl', status => $pdu->{password} =~ /^(a long secret|short)$/ ? 0 : 14);
             $relay->enquire_link(async => 1);
             $relay->deliver_sm(async => 1, destination_addr => '1000', short_message => 'hello');
             $relay->query_sm(async => 1, message_id => '1');

@@ -7,7 +7,7 @@ from relay.config.push import PushSettings
 from relay.delivery.link import LinkDown, TryLater, Undeliverable
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.pap import Pap
-from store.clock import VirtualClock
+from store.clock import Clock, VirtualClock
 from tests.kannel import kannel
 from tests.running import ALICE, BOB, HELLO, running
 
@@ -69,3 +69,17 @@ async def test_only_a_push_in_doubt_keeps_its_id(aiohttp_server, answer, error, 
     await gateway.close()
     assert (ids[0] == ids[1]) == same_id
     assert ids[2] not in ids[:2]
+
+
+async def test_kannel_reads_the_deadline_and_a_number_of_a_private_plan(tmp_path):
+    async with kannel(tmp_path, "pap") as gateway:
+        pap = Pap(PushSettings(**gateway.push), Clock(), Pace(Clock(), None))
+        try:
+            with pytest.raises(Exception, match="PAP"):
+                await pap.push(BOB, NOTIFICATION, -3600)
+            for validity in (5, 60, 3600, 86_400, 3 * 86_400, 20 * 86_400, 400 * 86_400):
+                await pap.push(BOB, NOTIFICATION, validity)
+            await pap.push("1511", NOTIFICATION)
+        finally:
+            await pap.close()
+        assert [sms.to for sms in await gateway.sent(8)] == [BOB] * 7 + ["+1511"]  # its own +

@@ -61,6 +61,23 @@ async def test_a_fault_is_named_and_the_next_push_goes(command, answer, error, c
         assert (peer.taken, peer.commands.count(BIND)) == ([BOB], binds)
 
 
+async def test_an_smsc_that_refuses_the_validity_still_gets_the_push(caplog):
+    async with linked() as (gateway, peer, _):
+        peer.script[SUBMIT].append(0x62)
+        await gateway.push(BOB, SHORT, 600)
+        assert (peer.taken, peer.commands.count(SUBMIT)) == ([BOB], 2)
+        assert "refuses a validity of 600 s" in caplog.text
+
+
+async def test_a_probe_binds_and_sends_nothing():
+    async with linked() as (gateway, peer, _):
+        peer.script[BIND].append(0x0E)
+        with pytest.raises(LinkDown, match="Invalid Password"):
+            await gateway.probe()
+        await gateway.probe()
+        assert peer.commands == [BIND, BIND]
+
+
 async def test_only_the_throttled_part_is_repeated_after_a_pause():
     async with linked() as (gateway, peer, clock):
         peer.script[SUBMIT] += [0, 0x58]
@@ -113,7 +130,7 @@ async def test_submits_fill_the_window_on_one_bind(tmp_path):
         peer.script[SUBMIT] += [b"", b"", b"\xff" * 16]
         await relay.net.broadcast([number(n) for n in range(2000000, 2000010)], HELLO)
         await until(lambda: "link_down" in relay.log())
-        assert peer.commands == [BIND, SUBMIT, SUBMIT, SUBMIT]
+        assert peer.commands[:5] in ([BIND, *[SUBMIT] * 3], [BIND, *[SUBMIT] * 3, BIND])
 
 
 async def test_the_sender_hears_of_a_refused_address(tmp_path):

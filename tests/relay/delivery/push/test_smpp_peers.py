@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from mmscodecs.operations import When
 from tests import tshark
 from tests.running import ALICE, BOB, HELLO, running, until
 from tests.smsc import ENQUIRE, RESPONSE, SUBMIT, UNBIND, net_smpp, settings
@@ -27,13 +28,14 @@ async def test_net_smpp_and_tshark_read_a_whole_session(tmp_path, more, bind, so
         net_smpp(tmp_path) as (port, seen),
         running(tmp_path, push=settings(port, **more), public_url=base) as relay,
     ):
-        await relay.phone(ALICE).send([BOB], HELLO)
+        await relay.phone(ALICE).send([BOB], HELLO, expiry=When(93_784, True))
         await relay.settled()
         assert len(seen(SUBMIT)) == (2 if path else 1)
         for pdu in seen(SUBMIT):
             keys = "source_addr_ton", "source_addr_npi", "source_addr", "data_coding"
             assert tuple(pdu[key] for key in keys) == source
             assert (pdu["esm_class"], pdu["dest_addr_ton"]) == (0x40, 1)
+            assert pdu["validity_period"] == "000001020304000R"
             sms = bytes.fromhex(pdu["short_message"])
             udh, data = sms[: sms[0] + 1], sms[sms[0] + 1 :]
             relay.net.receive_sms("+" + pdu["destination_addr"], udh, data)
