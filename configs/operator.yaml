@@ -36,5 +36,5 @@ cache:
 contexts:
   main:
     paths: [/]
-    request: [mm1_codec, mm7_codec, access_control, vas_filter, rate_limit, cache_req, mmserver]
-    response: [content_adaptor, mm1_codec, mm7_codec, cache_resp]
+    request: [mm1_codec, mm7_codec, rest_codec, access_control, vas_filter, rate_limit, cache_req, mmserver]
+    response: [content_adaptor, mm1_codec, mm7_codec, rest_codec, cache_resp]

@@ -7,6 +7,7 @@ from mmscodecs.errors import Refusal
 from mmscodecs.message import Message
 from mmscodecs.mm1 import pdu, replies, requests
 from mmscodecs.operations import Accepted, Deleted, Listing, Notice, Request, Retrieve
+from mmscodecs.rest import PATH_MARK
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.common.mm1 import EMPTY, Mm1Wire, retrieve_conf
 from proxylets.engine.exchange import BodyError, Exchange, Response
@@ -77,4 +78,5 @@ def _is_for_mm1(exchange: Exchange) -> bool:
     content_type = exchange.headers.get("Content-Type", "").lower()
     if content_type.startswith(MMS_MESSAGE):
         return True
-    return exchange.path.startswith("/mms") and "xml" not in content_type
+    path = exchange.path
+    return path.startswith("/mms") and "xml" not in content_type and PATH_MARK not in path

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-CODECS = ("mm1_codec", "mm7_codec", "mm3_codec", "mm4_codec")
+CODECS = ("mm1_codec", "mm7_codec", "rest_codec", "mm3_codec", "mm4_codec")
 GATES = ("access_control", "vas_filter")
 _POLICIES = ("rate_limit", "blocklist", "credit_check")
 _ANYWHERE = ("trace",)
@@ -24,7 +24,7 @@ _RESPONSE_ORDER = (
 _NEEDS = {
     "access_control": "mm1_codec",
     "cache_req": "mm1_codec",
-    "vas_filter": "mm1_codec or mm7_codec",
+    "vas_filter": "mm1_codec or mm7_codec or rest_codec",
 }
 _NOT_WITH_UPSTREAM = {
     "mmserver": "only one can answer; give each a context of its own",
@@ -34,7 +34,11 @@ _NOT_WITH_UPSTREAM = {
     "mm4_codec": "upstream passes on HTTP only",
 }
 # A gate concerns its own codec alone.
-_UNRELATED = {("mm7_codec", "access_control"), ("mm1_codec", "vas_filter")}
+_UNRELATED = {
+    ("mm7_codec", "access_control"),
+    ("rest_codec", "access_control"),
+    ("mm1_codec", "vas_filter"),
+}
 
 
 def faults(request: Sequence[str], response: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -84,6 +88,7 @@ def doubts(request: Sequence[str], response: Sequence[str]) -> Iterator[str]:
         for codec, gate, who in (
             ("mm1_codec", "access_control", "handsets"),
             ("mm7_codec", "vas_filter", "VASPs"),
+            ("rest_codec", "vas_filter", "applications"),
         ):
             if codec in request and gate not in request:
                 yield f"with no {gate}, {who} cannot send unless another proxylet names the caller"

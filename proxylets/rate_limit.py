@@ -5,7 +5,7 @@ from proxylets.common.senders import SENDING, sender_of
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.settings.units import Count, Section
-from store.terms import Interface
+from store.terms import OF_VASPS, Interface
 
 USUAL_PER_MINUTE = 60
 _SUBMITS = (*SENDING, MmboxUpload)
@@ -25,7 +25,7 @@ class RateLimit(Proxylet):
         if not isinstance(exchange.request, _SUBMITS) or interface is Interface.MM4:
             return PROCEED
         given = self.options.per_minute
-        if given or interface is not Interface.MM7:
+        if given or interface not in OF_VASPS:
             if caller := exchange.caller:
                 sender = caller.origin if caller.vasp else caller.address
             else:

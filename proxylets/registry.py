@@ -23,6 +23,7 @@ from proxylets.mm4_codec.proxylet import Mm4Codec
 from proxylets.mm7_codec.proxylet import Mm7Codec
 from proxylets.mmserver.proxylet import MmServer
 from proxylets.rate_limit import RateLimit
+from proxylets.rest_codec.proxylet import RestCodec
 from proxylets.services.bundle import Services
 from proxylets.settings.units import Section
 from proxylets.trace.proxylet import Trace
@@ -33,6 +34,7 @@ from proxylets.web_view.proxylet import WebView
 BUILT_IN: dict[str, type[Proxylet]] = {
     "mm1_codec": Mm1Codec,
     "mm7_codec": Mm7Codec,
+    "rest_codec": RestCodec,
     "mm3_codec": Mm3Codec,
     "mm4_codec": Mm4Codec,
     "credit_check": CreditCheck,

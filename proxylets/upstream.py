@@ -21,7 +21,7 @@ from proxylets.services.bundle import Services
 from proxylets.services.identity.proxies import WAPBOX_ADDRESS
 from proxylets.settings.identity import PASS_HEADER, secret_in, without_secret
 from proxylets.settings.units import HttpUrl, Interval, Section, Size, within
-from store.terms import Interface
+from store.terms import OF_VASPS
 
 log = logging.getLogger(__name__)
 _HOP_BY_HOP = {
@@ -130,7 +130,7 @@ class Upstream(Proxylet):
             dropped |= {*_FORWARDING, _folded(WAPBOX_ADDRESS)}
         headers = _end_to_end(exchange.headers, dropped)
         number = ""
-        if exchange.interface is not Interface.MM7:
+        if exchange.interface not in OF_VASPS:
             number = await identity.if_known(exchange)
         written = identity.header.as_written(exchange)
         if written and number in ("", self.services.settings.numbering.rules.normalise(written)):

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.operations import Acknowledge, Retrieve, Submit
-from proxylets.common.vasp_login import log_in
-from proxylets.engine.exchange import Caller, Exchange
+from proxylets.common.vasp_login import SenderRefused, log_in
+from proxylets.engine.exchange import Caller, Exchange, VaspClaim
 from proxylets.engine.proxylet import PROCEED, Proxylet, Verdict
 from proxylets.services.bundle import Services
 from proxylets.settings.units import within
@@ -28,13 +28,14 @@ class VasFilter(Proxylet):
     async def on_request(self, exchange: Exchange) -> Verdict:
         if claim := exchange.claim:
             vasp = await log_in(self._by_id.values(), exchange, claim)
-            if vasp.allow is not None and not within(exchange.peer, vasp.allow):
+            # A reply comes from the VASP's own url, and has no client's address.
+            if not (vasp.allow is None or claim.in_reply_to or within(exchange.peer, vasp.allow)):
                 raise Refusal(Problem.DENIED, f"{vasp.id} may not call from {exchange.peer}")
             if vasp.per_minute:
                 self.services.rates.spend(f"vas_filter {vasp.id}", vasp.per_minute)
             if self._by_id.get(claim.vasp_id, vasp) is not vasp:
                 raise Refusal(Problem.UNIDENTIFIED, f"VASPID {claim.vasp_id} is not the login's")
-            exchange.caller = Caller(self._sender(vasp, claim.sender), vasp.route, vasp)
+            exchange.caller = Caller(self._sender(vasp, claim), vasp.route, vasp)
             if vasp.lists and isinstance(exchange.request, Submit):
                 exchange.request = _with_lists_expanded(
                     exchange.request, await self._lists_named(exchange.request, vasp)
@@ -53,15 +54,21 @@ class VasFilter(Proxylet):
                 lists[name.lower()] = await directory.members(members.query) if wanted else ()
         return lists
 
-    def _sender(self, vasp: Vasp, written: str) -> str:
-        """Libraries fill SenderAddress with anything, so one not granted gives the VASP's own."""
-        address = self._normalise(written) if written else None
-        if address is None:
-            return self._own_address(vasp)
-        if self._by_code.get(address, vasp) is not vasp:
-            raise Refusal(Problem.DENIED, f"SenderAddress {excerpt(written)} is another VASP's")
-        granted = "*" in vasp.senders or address in map(self._normalise, vasp.senders)
-        return address if granted else self._own_address(vasp)
+    def _sender(self, vasp: Vasp, claim: VaspClaim) -> str:
+        """MM7 libraries write any SenderAddress, so there one not granted gives the VASP's own."""
+        own, written = self._own_address(vasp), claim.sender
+        address = self._normalise(written) if written else own
+        if address == own:
+            return own
+        if self._by_code.get(address or "", vasp) is not vasp:
+            field = "From" if claim.strict_sender else "SenderAddress"
+            raise SenderRefused(Problem.DENIED, f"{field} {excerpt(written)} is another VASP's")
+        if address and ("*" in vasp.senders or address in map(self._normalise, vasp.senders)):
+            return address
+        if claim.strict_sender:
+            reason = f"From {excerpt(written)} is neither {own} nor among the account's senders"
+            raise SenderRefused(Problem.DENIED, reason)
+        return own
 
     def _own_address(self, vasp: Vasp) -> str:
         return self._normalise(vasp.address) or vasp.address

@@ -9,7 +9,7 @@ from typing import Any
 
 from proxylets import registry
 from proxylets.engine.chain import Chains
-from proxylets.engine.exchange import SMTP_PATH
+from proxylets.engine.exchange import SMTP_PATH, Exchange, Response
 from proxylets.services.bundle import Services
 from proxylets.services.identity.identifier import Identifier
 from proxylets.services.routing import Router
@@ -40,7 +40,7 @@ class Relay:
         self.services = services
         self.agent = Agent(_chains(config, services).run, config.limits)
         services.store.deliveries.catch_up = self.agent.receipts.catch_up
-        self.dispatcher = Dispatcher(services, links(config, services))
+        self.dispatcher = Dispatcher(services, links(config, services, self._run))
         self.meter = Meter(services, lambda: list(self.dispatcher.runners), group)
         self.stopping = False
         self.warnings: list[str] = []
@@ -54,6 +54,10 @@ class Relay:
         self._path = path
         self._group = group
         self._reloading = asyncio.Lock()
+
+    async def _run(self, exchange: Exchange) -> Response:
+        """In the chains of the moment: a link may outlive a reload."""
+        return await self.agent.run(exchange)
 
     async def ask_all(self, question: str) -> list[Any]:
         """The answer of each worker that gives one."""
@@ -106,7 +110,7 @@ class Relay:
             self.config, self.services = config, services
             self.agent.run, self.agent.limits = chains.run, config.limits
             services.cache.rules = Rules(config.cache.rules)
-            await self.dispatcher.update(services, links(config, services))
+            await self.dispatcher.update(services, links(config, services, self._run))
             return wanted, waiting
 
     async def catch_up(self) -> None:

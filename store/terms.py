@@ -21,10 +21,16 @@ def vasp_route(vasp_id: str) -> str:
 
 
 class Interface(IntEnum):
+    """How a message came in."""
+
     MM1 = 1
     MM3 = 3
     MM4 = 4
     MM7 = 7
+    REST = 8
+
+
+OF_VASPS = (Interface.MM7, Interface.REST)
 
 
 # A delivery's states. The final ones, but for CANCELLED, are also the statuses of its report.

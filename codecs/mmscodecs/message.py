@@ -66,6 +66,10 @@ class Message:
     """What the operator or the mail system that sent it calls it."""
     replaces: str = ""
     """The Message-ID of a message that the handset may drop in favour of this one."""
+    in_reply_to: str = ""
+    """The Message-ID of the message that an application answered with this one."""
+    report_url: str = ""
+    """Where an application wants this message's status. No copy shows it."""
 
     def changed(self, **values: object) -> "Message":
         """As `dataclasses.replace`, but quicker for lacking its check of the names."""

@@ -15,12 +15,12 @@ from proxylets.services.routing import ends_here
 from proxylets.settings.root import Settings
 from store.messages.intake import Recipient
 from store.subscribers.built_in import TO_RECEIVE
-from store.terms import HANDSET, MAIL, Interface, peer_route
+from store.terms import HANDSET, MAIL, OF_VASPS, Interface, peer_route
 
 _NORMALISE_IN_THREAD = 200
 _NAMED_IN_SHORTFALL = 10
 _BULK = (Interface.MM4, Interface.MM7)
-AS_DIALLED = (Interface.MM1, Interface.MM7)
+AS_DIALLED = (Interface.MM1, *OF_VASPS)
 """Where a submit has recipients as they were typed. The other codecs give their normal form."""
 
 

@@ -11,6 +11,10 @@ from proxylets.settings import passwords
 from proxylets.settings.vasps import Vasp
 
 
+class SenderRefused(Refusal):
+    """The VASP may not send from that address."""
+
+
 async def log_in(vasps: Iterable[Vasp], exchange: Exchange, claim: VaspClaim) -> Vasp:
     if claim.login is None:
         raise Refusal(Problem.UNIDENTIFIED, "the request has no login")

@@ -120,6 +120,10 @@ class VaspClaim:
     sender: str = ""
     proved: Vasp | None = None
     """Set once the login is checked."""
+    strict_sender: bool = False
+    """A sender that is not granted is refused, where MM7 puts the VASP's own in its place."""
+    in_reply_to: str = ""
+    """A Message-ID, if the request is no call but part of the VASP's answer to that message."""
 
 
 @dataclass(slots=True)
@@ -143,6 +147,8 @@ class _Internals:
     retrieval: Retrieval | None = None
     extra_writes: tuple[ExtraWrite, ...] = ()
     """What is committed with the submitted message, or not at all."""
+    fetch_content: Callable[["Exchange"], Awaitable[None]] | None = None
+    """Set by a codec whose request only refers to its content. `hooks.complete` calls it."""
     last_check: Callable[[Submission], Awaitable[None]] | None = None
     """Called with a message that nothing else refuses, just before it is stored."""
     submission: Submission | None = None

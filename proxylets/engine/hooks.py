@@ -58,6 +58,8 @@ def step(name: str, proxylet: Proxylet, hook: str) -> Run:
 def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxylet]]) -> Run:
     """Its `on_request`, whose refusals those `later` in the chain may overrule."""
     run = step(name, proxylet, "on_request")
+    if not type(proxylet).__module__.startswith("proxylets."):  # it may judge the content
+        run = _after_completing(run)
     judges = [awaitable(its_name, p.on_refusal) for its_name, p in later if p.has("on_refusal")]
 
     async def unless_overruled(exchange: Exchange) -> Verdict:
@@ -72,6 +74,25 @@ def request_step(name: str, proxylet: Proxylet, later: Sequence[tuple[str, Proxy
             raise
 
     return unless_overruled if judges else run
+
+
+async def complete(exchange: Exchange) -> None:
+    """Have the codec fetch the content that the request only refers to, once the caller is proved.
+
+    That waits until someone needs the content, so a request that is refused fetches nothing.
+    """
+    if exchange.caller and (fetch := exchange.fetch_content):
+        await fetch(exchange)
+        exchange.fetch_content = None
+
+
+def _after_completing(run: Run) -> Run:
+    async def with_content(exchange: Exchange) -> Verdict:
+        if exchange.fetch_content:
+            await complete(exchange)
+        return await run(exchange)
+
+    return with_content
 
 
 def tell(observers: Sequence[tuple[str, Callable[[Exchange], None]]], exchange: Exchange) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.mm7 import envelope, requests, times, writing
 from mmscodecs.operations import Accepted, Acknowledge, Request, Retrieve, Submit
+from mmscodecs.rest import PATH_MARK
 from proxylets.common.vasp_login import basic_login, log_in, split_login
 from proxylets.engine.exchange import BodyError, Exchange, Response, VaspClaim, Wire
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
@@ -44,7 +45,7 @@ class Mm7Codec(Proxylet):
     passes_over = (Retrieve, Acknowledge)
 
     async def on_request(self, exchange: Exchange) -> Verdict:
-        if exchange.wire:
+        if exchange.wire or PATH_MARK in exchange.path:  # rest_codec may stand after this
             return PROCEED
         if exchange.method == "GET" and exchange.query.lower() in ("wsdl", "wsdl="):
             exchange.response = Response(200, writing.XML, wsdl.describe(_address(exchange)))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import cast
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.message import Message
@@ -29,6 +30,7 @@ from proxylets.common.lookup import (
     find_retrieval,
     record_when_sent,
 )
+from proxylets.engine import hooks
 from proxylets.engine.exchange import Exchange
 from proxylets.engine.proxylet import PROCEED, RESPOND, Proxylet, Verdict
 from proxylets.mmserver import revising
@@ -61,7 +63,9 @@ class MmServer(Proxylet):
             case Acknowledge():
                 exchange.reply = await self._acknowledge(exchange, request)
             case Submit():
-                exchange.reply = await self._submit(exchange, request)
+                if exchange.fetch_content:
+                    await hooks.complete(exchange)
+                exchange.reply = await self._submit(exchange, cast(Submit, exchange.request))
             case Forward():
                 exchange.reply = await self._forward(exchange, request)
             case ReadReport():

@@ -8,7 +8,13 @@ from store.clock import Clock
 _MOST_CALLERS = 100_000
 
 
+class TooFast(Refusal):
+    """The temporary refusal of a caller who is over a rate."""
+
+
 class Buckets:
+    """One process's buckets, by caller."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._levels: OrderedDict[str, tuple[float, float]] = OrderedDict()
@@ -22,6 +28,6 @@ class Buckets:
         if len(self._levels) > _MOST_CALLERS:
             self._levels.popitem(last=False)
         if tokens < 1:
-            raise Refusal(
+            raise TooFast(
                 Problem.TEMPORARY, f"over {per_minute} requests a minute; try again later"
             )

@@ -2,15 +2,20 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, TypeAdapter, WrapValidator, field_validator
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationInfo, WrapValidator, field_validator
 
 from mmscodecs.mm7.envelope import NAMESPACE_BASE, Dialect
-from proxylets.settings.passwords import Password
+from proxylets.settings.passwords import Password, is_hash
 from proxylets.settings.units import NAME, Count, HttpUrl, Interval, Network, Section
 from store.terms import vasp_route
 
+FETCH_FROM = "the VASP's fetch_from"
+CANNOT_SIGN = "forms are signed with the VASP's password, and the relay has only its hash"
+
 
 class ListQuery(Section):
+    """A distribution list whose members are in the operator's directory."""
+
     query: str = Field(pattern=r"\S")
     """A condition on the external directory's table, or a SELECT of one column of numbers."""
 
@@ -27,6 +32,8 @@ Members = Annotated[tuple[str, ...] | ListQuery, WrapValidator(_members)]
 
 
 class Vasp(Section):
+    """A content provider's account, for MM7 and for the REST API."""
+
     id: str = Field(pattern=NAME)
     """Its name in logs and charging records, and its HTTP Basic user name."""
     password: Password
@@ -34,11 +41,17 @@ class Vasp(Section):
     short_code: str | None = Field(default=None, pattern=r"^[+*#]?[A-Za-z0-9*#]{1,20}$")
     """The sender of its messages, and where subscribers write to it."""
     senders: tuple[str, ...] = ()
-    """Other addresses that it may give as SenderAddress; `*` allows any."""
+    """Other addresses that it may give as SenderAddress or From; `*` allows any."""
     url: HttpUrl | None = None
     """Where messages and reports for it go. A login may be part of the URL."""
+    format: Literal["mm7", "form"] = "mm7"
+    """What `url` gets: MM7 requests, or the REST API's signed forms."""
+    relay_url: HttpUrl | None = None
+    """The base of the media URLs in those forms. By default, `public_url`."""
+    fetch_from: tuple[Network, ...] = ()
+    """The networks, beside public addresses, that its MediaUrl and StatusCallback may reach."""
     timeout: Interval = 30
-    """How long a call to `url` may take."""
+    """How long a call to `url` may take, or the fetching of one message's media."""
     cancel: Literal["unnotified", "unretrieved"] = "unnotified"
     """Whom a CancelReq still reaches."""
     allow: tuple[Network, ...] | None = None
@@ -64,6 +77,18 @@ class Vasp(Section):
         if value not in (200, 500):
             raise ValueError("write 500 or 200")
         return value
+
+    @field_validator("format")
+    @classmethod
+    def _can_be_signed(cls, value: str, info: ValidationInfo) -> str:
+        password = info.data.get("password")
+        if value == "form" and password and is_hash(password.get_secret_value()):
+            raise ValueError(f"{CANNOT_SIGN}; give it in the clear, as with {{file: PATH}}")
+        return value
+
+    @property
+    def can_sign(self) -> bool:
+        return not is_hash(self.password.get_secret_value())
 
     @property
     def route(self) -> str:

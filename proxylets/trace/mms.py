@@ -1,5 +1,6 @@
-"""What a record tells of an MM1 or MM7 exchange. A damaged body gives what could be read."""
+"""What a record tells of an MM1, MM7 or REST exchange, as far as its body can be read."""
 
+import json
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -8,10 +9,11 @@ from typing import Any
 
 from adaptation.handsets.uaprof import profile_url
 from mmscodecs.errors import Refusal
-from mmscodecs.message import Limits, Part
+from mmscodecs.message import Limits, Part, text_part
 from mmscodecs.mm1 import pdu
 from mmscodecs.mm7 import envelope, requests
 from mmscodecs.operations import Cancel, Replace, Submit, Supersede, When
+from mmscodecs.rest import PATH_MARK, forms, resources
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.trace import vocabulary
 from proxylets.trace.anonymising import Anonymiser
@@ -48,6 +50,8 @@ class MmsReader:
         )
         if MMS_MESSAGE in f"{asked} {answered}".lower() or self._is_failed_retrieval():
             self._mm1(MMS_MESSAGE in answered.lower())
+        elif PATH_MARK in seen.url:
+            self._rest(asked)
         elif seen.request_body and re.search("xml|^multipart/", asked, re.IGNORECASE):
             self._mm7(asked, answered)
         if self._found and seen.status is not None:
@@ -111,6 +115,24 @@ class MmsReader:
             code, _ = answer.status() or (1000, "")
             self._found["refused"] = code >= 2000 or answer.body.name.lower() == "fault"
             self._message_id(answer.body.value("MessageID"))
+
+    def _rest(self, asked: str) -> None:
+        """Under the names of MM7's requests. What a MediaUrl holds does not pass here."""
+        seen = self._seen
+        path, _, query = seen.url.partition("?")
+        if seen.method != "POST" or "/Messages" not in path:
+            return
+        creates = path.endswith("/Messages.json")
+        self._found["type"] = "SubmitReq" if creates else "CancelReq"
+        with suppress(Refusal):
+            form = forms.read(query, asked, seen.request_body or b"")
+            if creates:
+                self._recipients(form.fields.get("To", ()))
+                self._parts([*form.files, *map(text_part, form.fields.get("Body", ()))])
+                if (seconds := form.number("ValidityPeriod", 1, 2**31)) and not form.one("SendAt"):
+                    self._expiry(When(seconds, True))
+        with suppress(ValueError, TypeError, KeyError):
+            self._message_id(resources.message_id_in(json.loads(seen.response_body or b"")["sid"]))
 
     def _normal(self, written: str, dialled: bool = True) -> str:
         return self._identity.numbering.normalise(written, dialled=dialled) or written

@@ -42,7 +42,9 @@ def try_request(
     text: options.Words = "",
     vasp: Vasp = "",
     peer: Peer = "",
-    path: Annotated[str, typer.Option(help="The HTTP path, if not /mms or /mm7.")] = "",
+    path: Annotated[
+        str, typer.Option(help="The HTTP path, if not /mms or /mm7, such as the REST API's.")
+    ] = "",
     client: Address = "",
     header: Headers = None,
     config: ConfigOption = None,
@@ -62,7 +64,7 @@ def try_request(
 
     with offline() as stopped:
         loaded = settings(config, uses=("limits",))
-        request = _request(loaded, files, sender, to, subject, text, vasp, peer)
+        request = _request(loaded, files, sender, to, subject, text, vasp, peer, path)
         request.path = path or request.path
         headers = [_header(each) for each in header or ()]
         who = Client(
@@ -90,8 +92,10 @@ def _request(
     text: str,
     vasp: str,
     peer: str,
+    path: str,
 ) -> "Request":
     from mmscodecs.addresses import is_mailbox
+    from mmscodecs.rest import PATH_MARK
     from relay.checking.trying import requests
     from store.terms import Interface
 
@@ -105,6 +109,8 @@ def _request(
         request.sender, request.recipients = sender or request.sender, to or request.recipients
         return _addressed(config, request, peer)
     interface = Interface.MM7 if vasp else Interface.MM4 if peer else Interface.MM1
+    if PATH_MARK in path:
+        interface = Interface.REST
     if interface is Interface.MM1 and is_mailbox(sender):
         interface = Interface.MM3
     if interface is Interface.MM4:
@@ -120,9 +126,9 @@ def _request(
 
 def _addressed(config: "Config", request: "Request", peer: str) -> "Request":
     """A mail's envelope needs domains, which its headers and the options may lack."""
-    from store.terms import Interface
+    from store.terms import OF_VASPS, Interface
 
-    if request.interface in (Interface.MM1, Interface.MM7):
+    if request.interface in (Interface.MM1, *OF_VASPS):
         return request
     if config.smtp is None:
         fail("a mail cannot be tried: the configuration has no smtp section")
@@ -138,9 +144,9 @@ def _addressed(config: "Config", request: "Request", peer: str) -> "Request":
 
 
 def _login(config: "Config", request: "Request", given: str) -> str:
-    from store.terms import Interface
+    from store.terms import OF_VASPS, Interface
 
-    if request.interface is Interface.MM7:
+    if request.interface in OF_VASPS:
         option, known, named = "--vasp", [vasp.id for vasp in config.vasps], [request.user]
     elif request.interface is Interface.MM4:
         option, known = "--peer", [peer.id for peer in config.peers]

@@ -1,18 +1,12 @@
 """Making a message's parts out of files and text."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import count
+from collections.abc import Iterable
 from pathlib import Path
 
-from lxml import etree
-
 from mmscodecs.message import PLAIN_TEXT, SMIL, UNKNOWN_TYPE, Part, text_part
+from mmscodecs.slides import named_safely, safe_names, slides
 
-_UNSAFE = re.compile(r"[^A-Za-z0-9_-]+")
-_ELEMENTS = {"image": "img", "video": "video", "audio": "audio"}
-_REGIONS = {"img": "Image", "video": "Image", "text": "Text"}
+__all__ = ["from_files", "safe_names", "slides"]
 
 
 def from_files(paths: Iterable[Path], text: str = "") -> list[Part]:
@@ -20,36 +14,7 @@ def from_files(paths: Iterable[Path], text: str = "") -> list[Part]:
     parts = [_read(path) for path in paths]
     if text:
         parts.append(text_part(text))
-    taken: set[str] = set()
-    return [_named(part, part.location, taken) for part in parts]
-
-
-def slides(parts: Sequence[Part]) -> tuple[Part, ...]:
-    """The parts behind a presentation that shows them in order, unless they have one."""
-    if not parts or any(part.content_type == SMIL for part in parts):
-        return tuple(parts)
-    taken = {label.lower() for part in parts for label in (part.location, part.content_id)}
-    shown = [
-        part if part.location or part.content_id else _named(part, part.name, taken)
-        for part in parts
-    ]
-    presentation = Part(SMIL, _presentation(shown), charset="utf-8")
-    return (_named(presentation, "slides.smil", taken), *shown)
-
-
-def safe_names(wanted: str) -> Iterator[str]:
-    """A name that is safe for a file, a header or a URL; then numbered ones, if it is taken."""
-    name = re.split(r"[/\\]", wanted)[-1]
-    stem, _, extension = name.rpartition(".") if "." in name else (name, "", "")
-    stem = ".".join(filter(None, map(_clean, stem.split("."))))[:60] or "part"
-    suffix = f".{_clean(extension)[:10]}".rstrip(".")
-    yield stem + suffix
-    for number in count(2):
-        yield f"{stem}-{number}{suffix}"
-
-
-def _clean(text: str) -> str:
-    return _UNSAFE.sub("-", text).strip("-")
+    return named_safely(parts)
 
 
 def _read(path: Path) -> Part:
@@ -69,41 +34,3 @@ def _read(path: Path) -> Part:
 
 def _is_utf8(data: bytes) -> bool:
     return data.decode(errors="replace").encode() == data
-
-
-def _named(part: Part, wanted: str, taken: set[str]) -> Part:
-    name = next(name for name in safe_names(wanted) if name.lower() not in taken)
-    taken.add(name.lower())
-    return replace(part, content_id=name, location=name)
-
-
-def _presentation(parts: Sequence[Part]) -> bytes:
-    smil = etree.Element("smil")
-    layout = etree.SubElement(etree.SubElement(smil, "head"), "layout")
-    etree.SubElement(layout, "root-layout")
-    for region, top, height in (("Image", "0%", "80%"), ("Text", "80%", "20%")):
-        box = {"left": "0%", "top": top, "width": "100%", "height": height}
-        etree.SubElement(layout, "region", {"id": region, **box, "fit": "meet"})
-    body = etree.SubElement(smil, "body")
-    filled: set[str] = set()
-    for part in parts:
-        element = _element_for(part)
-        # A slide has room for one picture, one text and one sound. A video is picture and sound.
-        needed = {"img", "audio"} if element == "video" else {element}
-        if not filled or needed & filled:
-            etree.SubElement(body, "par")
-            filled = set()
-        filled |= needed
-        shown = etree.SubElement(body[-1], element, src=part.location or f"cid:{part.content_id}")
-        if element in _REGIONS:
-            shown.set("region", _REGIONS[element])
-    for slide in body:
-        if slide.find("audio") is None and slide.find("video") is None:  # those end by themselves
-            slide.set("dur", "5000ms")
-    return etree.tostring(smil, encoding="utf-8")
-
-
-def _element_for(part: Part) -> str:
-    if part.content_type == PLAIN_TEXT:
-        return "text"
-    return _ELEMENTS.get(part.content_type.partition("/")[0], "ref")

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from proxylets import order
@@ -27,14 +27,29 @@ class AdminSettings(Section):
 
 
 class ContextSettings(Section):
+    """The paths of one context, and its two chains."""
+
     paths: tuple[Annotated[str, Field(pattern="^/")], ...] = ("/",)
     """The longest matching prefix picks the context."""
     request: RequestChain = Entry.chain(
-        "mm1_codec mm7_codec access_control vas_filter rate_limit cache_req mmserver"
+        "mm1_codec mm7_codec rest_codec access_control vas_filter rate_limit cache_req mmserver"
     )
     """The proxylets that a request passes, in order, until one answers it."""
-    response: ResponseChain = Entry.chain("content_adaptor mm1_codec mm7_codec cache_resp")
+    response: ResponseChain = Entry.chain(
+        "content_adaptor mm1_codec mm7_codec rest_codec cache_resp"
+    )
     """The proxylets that then adapt, encode and cache the answer."""
+
+    @model_validator(mode="after")
+    def _rest_in_both_or_neither(self) -> Self:
+        """A file that writes one chain, with no rest_codec, gets the other's default without it."""
+        for written, default in (("request", "response"), ("response", "request")):
+            names = [entry.name for entry in getattr(self, written)]
+            if default not in self.model_fields_set and "rest_codec" not in names:
+                vars(self)[default] = tuple(
+                    entry for entry in getattr(self, default) if entry.name != "rest_codec"
+                )
+        return self
 
 
 class Config(Settings):

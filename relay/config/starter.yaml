@@ -29,6 +29,7 @@ push:
 #     password: {file: news.password} # the password, or what `mmsrelay config hash` prints
 #     short_code: "4040"
 #     url: http://news.example.net/mm7   # for messages to 4040, and for reports
+#     format: mm7                     # form: the url gets the REST API's signed forms
 #     cancel: unretrieved             # a cancel also reaches those notified but yet to fetch
 
 # smtp:                               # e-mail, and other operators
@@ -45,5 +46,5 @@ cache:
 contexts:
   main:
     paths: [/]
-    request: [mm1_codec, mm7_codec, access_control, vas_filter, rate_limit, cache_req, mmserver]
-    response: [content_adaptor, mm1_codec, mm7_codec, cache_resp]
+    request: [mm1_codec, mm7_codec, rest_codec, access_control, vas_filter, rate_limit, cache_req, mmserver]
+    response: [content_adaptor, mm1_codec, mm7_codec, rest_codec, cache_resp]

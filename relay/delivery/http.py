@@ -13,7 +13,7 @@ import aiohttp
 from aiohttp.client_proto import ResponseHandler
 from yarl import URL
 
-from relay.delivery.link import LinkDown, NoConnection
+from relay.delivery.link import LinkDown, NoConnection, TryLater
 
 LONGEST_ANSWER = 256 * 1024
 LONGEST_IDLE = 1.0
@@ -33,6 +33,11 @@ class Answer(NamedTuple):
 
     def __str__(self) -> str:
         return f"HTTP {self.status} {self.body[:100].decode(errors='replace').strip()}".strip()
+
+    def require_success(self) -> None:
+        """Raise TryLater for an error that is about this request, and LinkDown for any other."""
+        if self.status >= 300:
+            raise (TryLater if self.status in (400, 413, 415, 422, 500) else LinkDown)(str(self))
 
 
 def salvage(received: bytes) -> Answer | None:

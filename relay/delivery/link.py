@@ -9,8 +9,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mmscodecs.message import Message
+from proxylets.engine.exchange import Exchange, Response
 from store.messages import content
 from store.messages.queues import Job
+
+RunChains = Callable[[Exchange], Awaitable[Response]]
+"""Takes a request through the chains, as if an agent had received it."""
 
 
 class LinkDown(Exception):
@@ -37,7 +41,7 @@ class RefusesAll(LinkDown):
 
 
 class Held(TryLater):
-    """The relay itself keeps this job back for now. The destination was not asked."""
+    """The job must wait, for a reason that says nothing of the link's destination."""
 
 
 class Unsendable(Undeliverable):

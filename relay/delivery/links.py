@@ -1,20 +1,26 @@
 """The links that a configuration names."""
 
+from proxylets.engine.exchange import Exchange, Response
 from proxylets.services.bundle import Services
 from relay.config.model import Config
 from relay.delivery.handsets import Gateway, HandsetLink, OutboxGateway
-from relay.delivery.link import Link
+from relay.delivery.link import Held, Link, RunChains
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.sendsms import Sendsms
 from relay.delivery.vasps import VaspLink
 from store.terms import HANDSET, MAIL
 
 
-def links(config: Config, services: Services) -> list[Link]:
+async def _no_chains(exchange: Exchange) -> Response:
+    raise Held("the relay is not serving")
+
+
+def links(config: Config, services: Services, run: RunChains = _no_chains) -> list[Link]:
+    """`run` is for the replies in a VASP's answer. Links that are only probed need none."""
     numbering = config.numbering.rules
     made = [
         HandsetLink(config, services.clock, _gateway(config, services)),
-        *(VaspLink(vasp, services.store.messages, numbering) for vasp in config.vasps),
+        *(VaspLink(vasp, services, run) for vasp in config.vasps),
     ]
     if config.smtp:  # the libraries for mail and SMPP are loaded only by a relay that uses them
         from relay.delivery.mail import mail_links
@@ -24,7 +30,7 @@ def links(config: Config, services: Services) -> list[Link]:
     settings: dict[str, object] = {
         HANDSET: (config.push, config.public_url, config.messages, config.web),
         MAIL: config.smtp,
-        **{vasp.route: (vasp, numbering) for vasp in config.vasps},
+        **{vasp.route: (vasp, numbering, config.base_url) for vasp in config.vasps},
         **{peer.route: (peer, config.smtp) for peer in config.peers},
     }
     for link in made:

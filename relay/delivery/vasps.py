@@ -1,17 +1,29 @@
-"""The relay's MM7 requests to a VASP: messages to its short code, and reports."""
+"""The relay's calls to a VASP: messages to its short code, and reports."""
 
 import asyncio
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Refusal
-from mmscodecs.message import Limits
+from mmscodecs.message import Limits, Message
 from mmscodecs.mm7 import envelope, writing
+from proxylets.services.bundle import Services
 from proxylets.settings.vasps import Vasp
 from relay.delivery.http import Answer, HttpPeer
-from relay.delivery.link import Link, LinkDown, TryLater, Undeliverable, Unsendable, headers_of
+from relay.delivery.link import (
+    Link,
+    LinkDown,
+    RunChains,
+    TryLater,
+    Undeliverable,
+    Unsendable,
+    headers_of,
+)
 from store import terms
-from store.messages.messages import Messages
 from store.messages.queues import Job
+
+if TYPE_CHECKING:
+    from relay.delivery.webhooks import Webhooks
 
 _WINDOW = 4
 _RELAY_ID = "mmsrelay"
@@ -20,18 +32,31 @@ _NOT_LET_IN = (4001, 4007)
 
 
 class VaspLink(Link):
-    """Posts MM7 requests to one VASP's URL."""
+    """Posts MM7 requests or signed forms to one VASP's URL, and statuses to its callbacks."""
 
-    def __init__(self, vasp: Vasp, messages: Messages, numbering: Numbering) -> None:
+    def __init__(self, vasp: Vasp, services: Services, run: RunChains) -> None:
         super().__init__(vasp.route, _WINDOW)
         self._vasp = vasp
-        self._messages = messages
-        self._numbering = numbering
+        self._services, self._run = services, run
+        self._numbering = services.settings.numbering.rules
         self._peer = HttpPeer(vasp.url or "", vasp.timeout)
 
+    @cached_property
+    def _webhooks(self) -> "Webhooks":
+        from relay.delivery.webhooks import Webhooks
+
+        return Webhooks(self._vasp, self._services, self._peer, self._run)
+
     async def send(self, job: Job) -> None:
+        is_report = job.kind != terms.SEND
+        if is_report and (message := headers_of(job.headers)).report_url:
+            return await self._webhooks.report(job, message)
         if not self._vasp.url:
             raise Unsendable(f"VASP {self._vasp.id} has no url")
+        if self._vasp.format == "form":
+            if is_report:
+                return await self._webhooks.report(job, message)
+            return await self._webhooks.deliver(job, await self._load(job))
         content_type, body = await self._request(job)
         headers = {"Content-Type": content_type, "SOAPAction": '""'}
         _judge(await self._peer.post(headers, body))
@@ -47,10 +72,14 @@ class VaspLink(Link):
         if job.kind == terms.READ_REPORT:
             status = job.read_status or "read"
             return writing.read_reply(call, message, job.recipient, status, job.read_at or 0)
-        stored = await self._messages.load(job.message_id, job.size)
+        whole = await self._load(job)
+        return await asyncio.to_thread(writing.deliver, call, whole, job.recipient)
+
+    async def _load(self, job: Job) -> Message:
+        stored = await self._services.store.messages.load(job.message_id, job.size)
         if stored is None:
             raise Unsendable("its content has expired")
-        return await asyncio.to_thread(writing.deliver, call, stored.message, job.recipient)
+        return stored.message
 
     async def probe(self) -> None:
         if self._vasp.url:
@@ -58,6 +87,8 @@ class VaspLink(Link):
 
     async def close(self) -> None:
         await self._peer.close()
+        if "_webhooks" in vars(self):
+            await self._webhooks.close()
 
 
 def _judge(answer: Answer) -> None:
@@ -69,10 +100,7 @@ def _judge(answer: Answer) -> None:
     except Refusal:
         status = None
     if status is None:
-        if answer.status in (400, 413, 415, 422, 500):
-            raise TryLater(str(answer))
-        if answer.status >= 300:
-            raise LinkDown(str(answer))
+        answer.require_success()
     elif status[0] >= 2000:
         code, reason = status[0], f"MM7 status {status[0]} {status[1]}"
         if code in _NOT_LET_IN:

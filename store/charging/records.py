@@ -12,6 +12,7 @@ SUBMITTED = {
     Interface.MM3: "MM3S",
     Interface.MM4: "R4F",
     Interface.MM7: "MM7S",
+    Interface.REST: "MM7S",
 }
 SENT = {
     ("handset", SEND): ("R1NRq",),

@@ -12,7 +12,8 @@ from relay.checking.doubts.chains import names
 from relay.config.model import Config
 from relay.config.origin import Doubts, Place
 
-_BY_HTTP = frozenset(("mm1_codec", "mm7_codec"))
+_BY_HTTP = frozenset(("mm1_codec", "mm7_codec", "rest_codec"))
+_OF_VASPS = _BY_HTTP - {"mm1_codec"}
 
 
 class _Listed(NamedTuple):
@@ -79,7 +80,7 @@ def _ways(
     if by_mail:
         return frozenset(["mm3_codec"]), f"e-mail comes in by SMTP; {in_smtp}"
     if is_code:
-        return frozenset(["mm7_codec"]), f"VASPs send through mm7_codec; {in_context}"
+        return _OF_VASPS, f"VASPs send through mm7_codec or rest_codec; {in_context}"
     local = config.numbering.rules.local_prefixes
     if not local or config.portability.url or value in config.portability.exceptions:
         return frozenset(), ""

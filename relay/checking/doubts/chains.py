@@ -6,6 +6,7 @@ from functools import reduce
 from types import CodeType, FunctionType
 from urllib.parse import urlsplit
 
+from mmscodecs.rest import PATH_MARK
 from proxylets import order
 from proxylets.engine.proxylet import Proxylet
 from proxylets.registry import BUILT_IN, Entry
@@ -15,7 +16,7 @@ from relay.config.origin import Doubts
 
 _SMTP_ONLY = ("mm3_codec", "mm4_codec")
 _HTTP_ONLY = (
-    *("mm1_codec", "mm7_codec", "access_control", "cache_req", "cache_resp"),
+    *("mm1_codec", "mm7_codec", "rest_codec", "access_control", "cache_req", "cache_resp"),
     *("content_adaptor", "web_view", "trace"),
 )
 _ANSWERERS = {"mmserver", "upstream", "web_view"}
@@ -42,6 +43,7 @@ def doubts(config: Config) -> Doubts:
     yield from _misplaced(config)
     yield from _paths(config)
     yield from _unserved(config)
+    yield from _vasps(config)
 
 
 def _misplaced(config: Config) -> Doubts:
@@ -112,6 +114,25 @@ def _serves(config: Config, path: str, codec: str) -> bool:
     return bool({codec, "upstream"} & request)
 
 
+def _vasps(config: Config) -> Doubts:
+    has_rest = any(entry.name == "rest_codec" for _, entry in config.entries())
+    if config.vasps and not has_rest and not _serves(config, config.mm7_path, "mm7_codec"):
+        yield ("vasps",), "no context has mm7_codec or rest_codec, so no VASP can send"
+    unserved = f"no context with rest_codec gets {PATH_MARK}"
+    for index, vasp in enumerate(config.vasps):
+        place = ("vasps", index)
+        if vasp.format == "form" and not vasp.url:
+            yield (*place, "format"), "it has no effect with no url"
+        elif vasp.format == "form" and not _serves(config, PATH_MARK, "rest_codec"):
+            yield (*place, "format"), f"{unserved}, so media URLs get 404 and no reply is sent"
+        if vasp.relay_url and vasp.format != "form":
+            yield (*place, "relay_url"), "it has no effect without format: form"
+        if vasp.fetch_from and not has_rest:
+            yield (*place, "fetch_from"), "it has no effect, since no chain has rest_codec"
+        elif vasp.fetch_from and not vasp.can_sign:
+            yield (*place, "password"), "a hash cannot sign, so every StatusCallback is refused"
+
+
 def _unserved(config: Config) -> Doubts:
     everywhere = {entry.name for _, entry in config.entries()}
     bases = {"/mms", urlsplit(config.mms_url).path}
@@ -119,8 +140,6 @@ def _unserved(config: Config) -> Doubts:
         yield ("contexts",), "no context with mm1_codec gets /mms/, so every phone's fetch gets 404"
     elif not any(_serves(config, base, "mm1_codec") for base in bases):
         yield ("contexts",), "no context with mm1_codec gets /mms, so phones that send get 404"
-    if config.vasps and not _serves(config, config.mm7_path, "mm7_codec"):
-        yield ("vasps",), "no context has mm7_codec, so no VASP can send"
     if config.smtp:
         inbound = names(config.smtp.request)
         if config.peers and "mm4_codec" not in inbound:

@@ -15,10 +15,12 @@ from urllib.parse import unquote, urlsplit
 from xml.sax.saxutils import escape
 
 from mmscodecs.addresses import is_mailbox, with_type
-from mmscodecs.message import Part
+from mmscodecs.message import PLAIN_TEXT, SMIL, Part
 from mmscodecs.mm1 import pdu
 from mmscodecs.mm1.fields import V1_2
 from mmscodecs.mm7 import envelope, writing
+from mmscodecs.rest import PATH_MARK
+from mmscodecs.rest.forms import MULTIPART_FORM
 from mmscodecs.wsp_types import MMS_MESSAGE
 from store.terms import Interface
 
@@ -72,6 +74,8 @@ def made_up(
     if interface is Interface.MM7:
         body = writing.with_content(_submit_req(sender, to, subject), parts)
         return Request(interface, body.data, headers=_typed(body.content_type))
+    if interface is Interface.REST:
+        return _form(sender, to, subject, parts)
     return Request(
         interface, _mail(interface, sender, to, subject, parts), sender=sender, recipients=to
     )
@@ -119,7 +123,29 @@ def _http(method: str, target: str, rest: BytesIO) -> Request:
     is_soap = re.search("xml|multipart/", headers.get("Content-Type", "").lower())
     interface = Interface.MM7 if is_soap else Interface.MM1
     path = unquote(url.path) or "/"
+    if PATH_MARK in path:
+        interface = Interface.REST
     return Request(interface, body, method, path, url.query, headers.items(), is_whole=True)
+
+
+def _form(sender: str, to: Sequence[str], subject: str, parts: Sequence[Part]) -> Request:
+    named = (("From", sender), ("Subject", subject), *(("To", each) for each in to))
+    fields = [(f'name="{name}"', value.encode()) for name, value in named if value]
+    for part in parts:
+        if part.content_type == PLAIN_TEXT:
+            fields.append(('name="Body"', part.data))
+        elif part.content_type != SMIL:
+            labels = f'name="Media"; filename="{part.label}"\r\nContent-Type: {part.content_type}'
+            fields.append((labels, part.data))
+    boundary = secrets.token_hex(16)
+    body = b"".join(
+        f"--{boundary}\r\nContent-Disposition: form-data; {labels}\r\n\r\n".encode()
+        + data
+        + b"\r\n"
+        for labels, data in fields
+    )
+    headers = _typed(f"{MULTIPART_FORM}; boundary={boundary}")
+    return Request(Interface.REST, body + f"--{boundary}--\r\n".encode(), headers=headers)
 
 
 def _submit_req(sender: str, to: Sequence[str], subject: str) -> bytes:

@@ -24,7 +24,7 @@ from relay.config.model import Config
 from relay.config.origin import key_of
 from relay.config.subscribers import SubscriberSettings
 from relay.relay import build_chains
-from store.terms import HANDSET, Interface
+from store.terms import HANDSET, OF_VASPS, Interface
 
 _PASSWORD = secrets.token_hex(8)
 _CHUNK = 64 * 1024
@@ -73,7 +73,7 @@ class Trial:
         self._config, self._services, self._chains = config, services, build_chains(seen, services)
 
     async def send(self, request: Request, client: Client) -> None:
-        if request.interface in (Interface.MM1, Interface.MM7):
+        if request.interface in (Interface.MM1, *OF_VASPS):
             await self._run(self._by_http(request, client), request.body)
             return
         address, login = self._mail_client(request, client)
@@ -105,7 +105,7 @@ class Trial:
         identity, headers = self._config.identity, CIMultiDict(request.headers)
         headers.update(client.headers)
         exchange = Exchange(request.method, request.path or "/mms", headers, query=request.query)
-        if request.interface is Interface.MM7:
+        if request.interface in OF_VASPS:
             vasp = next((vasp for vasp in self._config.vasps if vasp.id == client.login), None)
             login = base64.b64encode(f"{client.login}:{_PASSWORD}".encode()).decode()
             headers["Authorization"] = f"Basic {login}"

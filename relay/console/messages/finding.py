@@ -7,6 +7,7 @@ from typing import Any
 
 from mmscodecs.addresses import Numbering
 from mmscodecs.errors import Problem, Refusal
+from mmscodecs.rest.resources import message_id_in
 from relay.console.messages import advice, models
 from relay.console.messages.timeline import Story
 from store import terms
@@ -59,8 +60,8 @@ class Finder:
         span = Span.of(asked.since, asked.until, asked.after)
         if not (words := asked.q.strip()):
             return await self._search.newest(span, asked.outcome, asked.limit)
-        # A Message-ID may come as it stands in a mail.
-        message_id = words.strip('<>"').partition("@")[0].lower()
+        # A Message-ID may come as it stands in a mail, or as the REST API's sid.
+        message_id = message_id_in(words) or words.strip('<>"').partition("@")[0].lower()
         if not asked.after and await self._search.messages([message_id]):
             return Found([message_id], None)
         address = self.address(words)

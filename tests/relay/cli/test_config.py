@@ -43,7 +43,7 @@ def run(tmp_path, monkeypatch):
 def test_init_writes_a_valid_file_and_overwrites_nothing(run):
     assert [run("init").exit_code for _ in range(2)] == [0, 1]
     checked = run("check", "--config", "relay.yaml")
-    assert "client -> mm1_codec -> mm7_codec -> access_control" in checked.output
+    assert "client -> mm1_codec -> mm7_codec -> rest_codec" in checked.output
     assert (checked.exit_code, "warning" in checked.output) == (0, False)
 
 

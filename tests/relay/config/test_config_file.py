@@ -21,7 +21,8 @@ def test_the_contract_loads_unchanged():
     assert config.data_dir == DATA
     assert [vasp.cancel for vasp in config.vasps] == ["unretrieved", "unnotified"]
     assert config.cache.capacity == 256 << 20
-    assert config.contexts["main"].response == load(None).contexts["main"].response
+    usual = [entry for entry in load(None).contexts["main"].response if entry.name != "rest_codec"]
+    assert list(config.contexts["main"].response) == usual
 
 
 def test_no_file_gives_a_trial_on_loopback():

@@ -13,7 +13,7 @@ const COLUMNS = [
 ];
 
 export const vasps = () => [
-  heading("VASPs", "Services that send by MM7. To change them, edit the configuration and reload it."),
+  heading("VASPs", "Services that send by MM7 or the REST API. To change them, edit the configuration and reload it."),
   card(null, loaded(async () => {
     const { vasps: rows } = await get("vasps");
     return rows.length ? table(COLUMNS, rows) : empty("No VASPs", "Add one under ", h("code", "vasps"), " in the configuration.");
