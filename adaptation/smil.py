@@ -1,5 +1,7 @@
 """Keeping a presentation true to parts that were renamed, or replaced by slides."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,8 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from lxml import etree
-
+from mmscodecs.lazy import etree
 from mmscodecs.message import SMIL, Part, bare_id
 from mmscodecs.text import xml_as_utf8
 

@@ -2,54 +2,45 @@
 
 from collections.abc import Sequence
 from functools import partial
+from importlib import import_module
 from types import GenericAlias
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, PlainSerializer, PlainValidator, TypeAdapter, WithJsonSchema
 
-from proxylets.access_control.proxylet import AccessControl
-from proxylets.blocklist.proxylet import Blocklist
-from proxylets.cache.cache_req import CacheRequest
-from proxylets.cache.cache_resp import CacheResponse
-from proxylets.content_adaptor import ContentAdaptor
-from proxylets.credit_check.proxylet import CreditCheck
 from proxylets.engine import loading
 from proxylets.engine.chain import Context
 from proxylets.engine.loading import REQUEST_HOOKS, RESPONSE_HOOKS
 from proxylets.engine.proxylet import Proxylet
-from proxylets.mm1_codec import Mm1Codec
-from proxylets.mm3_codec import Mm3Codec
-from proxylets.mm4_codec.proxylet import Mm4Codec
-from proxylets.mm7_codec.proxylet import Mm7Codec
-from proxylets.mmserver.proxylet import MmServer
-from proxylets.rate_limit import RateLimit
-from proxylets.rest_codec.proxylet import RestCodec
 from proxylets.services.bundle import Services
 from proxylets.settings.units import Section
-from proxylets.trace.proxylet import Trace
-from proxylets.upstream import Upstream
-from proxylets.vas_filter import VasFilter
-from proxylets.web_view.proxylet import WebView
 
-BUILT_IN: dict[str, type[Proxylet]] = {
-    "mm1_codec": Mm1Codec,
-    "mm7_codec": Mm7Codec,
-    "rest_codec": RestCodec,
-    "mm3_codec": Mm3Codec,
-    "mm4_codec": Mm4Codec,
-    "credit_check": CreditCheck,
-    "access_control": AccessControl,
-    "vas_filter": VasFilter,
-    "rate_limit": RateLimit,
-    "blocklist": Blocklist,
-    "upstream": Upstream,
-    "cache_req": CacheRequest,
-    "mmserver": MmServer,
-    "content_adaptor": ContentAdaptor,
-    "cache_resp": CacheResponse,
-    "web_view": WebView,
-    "trace": Trace,
+BUILT_IN = {
+    "mm1_codec": "proxylets.mm1_codec:Mm1Codec",
+    "mm7_codec": "proxylets.mm7_codec.proxylet:Mm7Codec",
+    "rest_codec": "proxylets.rest_codec.proxylet:RestCodec",
+    "mm3_codec": "proxylets.mm3_codec:Mm3Codec",
+    "mm4_codec": "proxylets.mm4_codec.proxylet:Mm4Codec",
+    "credit_check": "proxylets.credit_check.proxylet:CreditCheck",
+    "access_control": "proxylets.access_control.proxylet:AccessControl",
+    "vas_filter": "proxylets.vas_filter:VasFilter",
+    "rate_limit": "proxylets.rate_limit:RateLimit",
+    "blocklist": "proxylets.blocklist.proxylet:Blocklist",
+    "upstream": "proxylets.upstream:Upstream",
+    "cache_req": "proxylets.cache.cache_req:CacheRequest",
+    "mmserver": "proxylets.mmserver.proxylet:MmServer",
+    "content_adaptor": "proxylets.content_adaptor:ContentAdaptor",
+    "cache_resp": "proxylets.cache.cache_resp:CacheResponse",
+    "web_view": "proxylets.web_view.proxylet:WebView",
+    "trace": "proxylets.trace.proxylet:Trace",
 }
+"""Where each is. Only those that a chain names are imported."""
+
+
+def built_in(name: str) -> type[Proxylet]:
+    module, _, kind = BUILT_IN[name].partition(":")
+    found: type[Proxylet] = getattr(import_module(module), kind)
+    return found
 
 
 class Entry(NamedTuple):
@@ -72,7 +63,7 @@ class Entry(NamedTuple):
         if isinstance(name, type):  # from the test harness
             name, kind = name.__name__, loading.checked(name.__name__, name)
         else:
-            kind = BUILT_IN.get(name) or loading.find(name, BUILT_IN)
+            kind = built_in(name) if name in BUILT_IN else loading.find(name, BUILT_IN)
         try:
             # Validated under the proxylet's name, so that a fault's place matches the file.
             named: Any = GenericAlias(dict, (str, kind.Options))

@@ -103,8 +103,8 @@ class Relay:
             await check_directory(config, old)
             router = old.router
             if any(getattr(config, key) != getattr(self.config, key) for key in reloading.ROUTING):
-                router = Router(config, old.http, old.clock)
-            identity = Identifier(config, old.store, old.http, old.clock)
+                router = Router(config, old.http_client, old.clock)
+            identity = Identifier(config, old.store, old.http_client, old.clock)
             services = replace(old, settings=config, router=router, identity=identity)
             chains = _chains(config, services)
             self.config, self.services = config, services

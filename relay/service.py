@@ -9,26 +9,26 @@ import sys
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TextIO
-
-from aiohttp import web
 
 from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
 from proxylets.services.metrics import Metrics
 from proxylets.services.wiring import open_services
-from relay.agents.admin_connections import protocol_log, serve_http
+from relay.agents.admin import Handlers, serve_admin
 from relay.agents.sockets import StartError, listen
 from relay.config.file import ConfigError
 from relay.config.model import Config
-from relay.console import app as admin
+from relay.console import probes, status
+from relay.console.token import LOGIN_PAGE, TOKEN_FILE, obtain_token
 from relay.relay import Relay
 from relay.wiring.adapter import open_adapter, open_recogniser
 from relay.wiring.cache import open_cache
 from relay.wiring.directory import open_directory
 from relay.wiring.store import open_store
-from relay.wiring.waiting import sockets_once_ready
 from relay.workers.ipc import WorkerGroup
 from relay.workers.measuring import Meter
 from relay.workers.tuning import keep_trimming, raise_file_limit, share_of_files, tune_process
@@ -62,6 +62,8 @@ async def serve_until_stopped(
         loop.add_reader(sys.stdin, stop.set)
     ready = place
     if config.store.url:
+        from relay.wiring.waiting import sockets_once_ready
+
         sockets = await sockets_once_ready(config, place.sockets if place else [], stop)
         if stop.is_set():
             return
@@ -116,9 +118,7 @@ async def start(
 async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None:
     """The admin port closes last, so that a balancer can see the relay drain."""
     main, pages, *mail = place.sockets
-    console = web.AppRunner(await admin.application(relay))
-    most = share_of_files(1 / 8, _MOST_ADMIN_CONNECTIONS)
-    await stack.enter_async_context(serve_http(console, pages, most, logger=protocol_log()))
+    await _open_admin_port(stack, relay, pages)
     await stack.enter_async_context(relay.agent.serve(main))
     for listening in mail:
         from relay.agents.smtp import serve_smtp
@@ -133,6 +133,25 @@ async def _open_ports(stack: AsyncExitStack, relay: Relay, place: Place) -> None
         await stack.enter_async_context(serve_radius(radius, lambda: relay.services))
     if place.group:
         stack.callback((await place.group.serve(relay.questions)).close)
+
+
+async def _open_admin_port(stack: AsyncExitStack, relay: Relay, listening: socket.socket) -> None:
+    config, most = relay.config, share_of_files(1 / 8, _MOST_ADMIN_CONNECTIONS)
+    token, made = await asyncio.to_thread(obtain_token, config.data_dir)
+    link = status.admin_url(config) + (f"{LOGIN_PAGE}#token={token}" if made else "/")
+    relay.services.events.write("console", {"url": link, "token_in": config.data_dir / TOKEN_FILE})
+    relay.questions.update(status.questions(relay))
+    console = await stack.enter_async_context(AsyncExitStack())
+
+    async def open_console() -> Handlers:
+        await asyncio.to_thread(import_module, "relay.console.app")
+        from relay.console import app, connections
+
+        return await connections.open_handlers(console, app.application(relay, token), most)
+
+    await stack.enter_async_context(
+        serve_admin(listening, most, partial(probes.answer, relay), open_console)
+    )
 
 
 def _announce(config: Config, events: EventLog) -> None:

@@ -1,5 +1,7 @@
 """Calls to a URL that a stranger chose."""
 
+from __future__ import annotations
+
 import asyncio
 import errno
 import re
@@ -8,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
-import aiohttp
 from yarl import URL
+
+from mmscodecs.lazy import aiohttp
 
 Network = IPv4Network | IPv6Network
 

@@ -1,16 +1,17 @@
 """UAProf: the header that names a handset's profile, and the document itself."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from lxml import etree
-
 from adaptation.handsets import decoders
 from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
 from adaptation.media_types import EXTENSIONS, canonical
 from mmscodecs import text
+from mmscodecs.lazy import etree
 from mmscodecs.mm1.fields import V1_0
 
 _LONGEST_URL = 512

@@ -1,13 +1,15 @@
 """`Services`: everything that a proxylet is given."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-import aiohttp
+from dataclasses import dataclass
 
 from adaptation.adapter import Adapter
 from adaptation.handsets.recognition import Recogniser
+from mmscodecs.lazy import aiohttp
 from proxylets.services.background import Background
 from proxylets.services.events import EventLog
+from proxylets.services.http import HttpClient
 from proxylets.services.identity.identifier import Identifier
 from proxylets.services.metrics import Metrics
 from proxylets.services.rates import Buckets
@@ -31,9 +33,13 @@ class Services:
     metrics: Metrics
     events: EventLog
     background: Background
-    http: aiohttp.ClientSession
-    """For the operator's own services."""
+    http_client: HttpClient
     router: Router
     identity: Identifier
     rates: Buckets
     """Shared, so that a reload refills nobody's bucket."""
+
+    @property
+    def http(self) -> aiohttp.ClientSession:
+        """For the operator's own services."""
+        return self.http_client.session()

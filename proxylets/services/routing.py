@@ -1,14 +1,16 @@
 """Which route serves an address. For a number that is MM5's question: whose network has it now?"""
 
+from __future__ import annotations
+
 import asyncio
 from collections import OrderedDict
 from collections.abc import Collection
 from urllib.parse import quote
 
-import aiohttp
-
 from mmscodecs.addresses import is_mailbox
 from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.lazy import aiohttp
+from proxylets.services.http import HttpClient
 from proxylets.settings.numbering import LOCAL, NOWHERE, PortabilitySettings
 from proxylets.settings.root import Settings
 from store.clock import Clock
@@ -87,7 +89,7 @@ class Router:
     exceptions, the portability service, and the longest prefix.
     """
 
-    def __init__(self, settings: Settings, session: aiohttp.ClientSession, clock: Clock) -> None:
+    def __init__(self, settings: Settings, http: HttpClient, clock: Clock) -> None:
         numbering, portability = settings.numbering.rules, settings.portability
         self._is_number = numbering.is_number
         self._mail = MAIL if settings.smtp and settings.smtp.smarthost else ""
@@ -107,7 +109,9 @@ class Router:
         self._prefixes |= dict.fromkeys(numbering.local_prefixes or [""], HANDSET)
         self._lengths = sorted({len(prefix) for prefix in self._prefixes}, reverse=True)
         self._service = (
-            HttpLookup(portability, self._owners, session, clock) if portability.url else None
+            HttpLookup(portability, self._owners, http.session(), clock)
+            if portability.url
+            else None
         )
 
     def known(self, address: str) -> str | None:

@@ -2,13 +2,12 @@
 
 from contextlib import AsyncExitStack
 
-import aiohttp
-
 from adaptation.adapter import Adapter
 from adaptation.handsets.recognition import Recogniser
 from proxylets.services.background import Background
 from proxylets.services.bundle import Services
 from proxylets.services.events import EventLog
+from proxylets.services.http import HttpClient
 from proxylets.services.identity.identifier import Identifier
 from proxylets.services.metrics import Metrics
 from proxylets.services.rates import Buckets
@@ -32,7 +31,7 @@ async def open_services(
 ) -> Services:
     background = Background()
     stack.push_async_callback(background.close)
-    http = aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
+    http = HttpClient()
     stack.push_async_callback(http.close)
     return Services(
         settings=settings,
@@ -44,7 +43,7 @@ async def open_services(
         metrics=metrics,
         events=events,
         background=background,
-        http=http,
+        http_client=http,
         router=Router(settings, http, clock),
         identity=Identifier(settings, store, http, clock),
         rates=Buckets(clock),

@@ -1,16 +1,17 @@
 """A message as the page lays it out: the form that each part takes, and their order."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
-
-from lxml import etree
 
 from adaptation import smil
 from adaptation.media_types import READABLE_IMAGES, canonical, is_drm
 from adaptation.sniffing import HEAD
 from adaptation.survey import examine
 from mmscodecs import text
+from mmscodecs.lazy import etree
 from mmscodecs.mail import html
 from mmscodecs.message import PLAIN_TEXT, SMIL, Message, Part
 from proxylets.web_view.files import INLINE, file_name

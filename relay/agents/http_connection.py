@@ -145,7 +145,7 @@ class Connection(asyncio.Protocol):
                     return self._finish(linger=not request.complete)
             if self._fault and not self.transport.is_closing():
                 refusal = Response.plain(self._fault.status, str(self._fault))
-                responding.begin(self.transport, refusal, responding.CLOSE)
+                responding.write_last(self.transport, refusal)
             self._finish(linger=self._fault is not None)
         except Exception:
             log.exception("a request from %s could not be answered", self.peer)

@@ -70,3 +70,9 @@ def begin(
         return 0
     transport.writelines((start, memoryview(body)[:CHUNK]))
     return max(len(body) - CHUNK, 0)
+
+
+def write_last(transport: asyncio.Transport, response: Response) -> None:
+    """Write all of a response, after which the connection closes."""
+    if left := begin(transport, response, CLOSE):
+        transport.write(response.body[-left:])

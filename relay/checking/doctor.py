@@ -188,7 +188,7 @@ class _Doctor:
         if self._format != len(MIGRATIONS):
             return await services.identity.sources[index].probe()
         async with open_store(self._config, services.clock) as store:
-            identifier = Identifier(self._config, store, services.http, services.clock)
+            identifier = Identifier(self._config, store, services.http_client, services.clock)
             return await identifier.sources[index].probe()
 
     def _link(self, link: Link) -> tuple[str, Probe, str]:

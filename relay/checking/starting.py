@@ -10,7 +10,7 @@ from relay.agents.sockets import StartError
 from relay.config.file import ConfigError
 from relay.config.model import Config
 from relay.config.origin import Place
-from relay.console.login import TOKEN_FILE, obtain_token
+from relay.console.token import TOKEN_FILE, obtain_token
 from relay.wiring.directory import open_directory
 from relay.wiring.store import sqlite_file
 from store.database.interface import StoreError

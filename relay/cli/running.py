@@ -83,9 +83,9 @@ async def ask_relay(config: "Config", method: str, path: str) -> str | None:
     """The JSON that the running relay's API answers. None if no relay runs."""
     import aiohttp
 
-    from relay.console.login import TOKEN_FILE
     from relay.console.route import PREFIX
     from relay.console.status import admin_url
+    from relay.console.token import TOKEN_FILE
 
     url, timeout = admin_url(config) + PREFIX + path, aiohttp.ClientTimeout(_ANSWER_WITHIN)
     try:

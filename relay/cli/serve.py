@@ -1,10 +1,13 @@
 """`mmsrelay serve`."""
 
+import gc
+
 from relay.cli.common import ConfigOption, fail, run, settings
 
 
 def serve(config: ConfigOption = None) -> None:
     """Run the relay until SIGTERM or Ctrl-C."""
+    gc.set_threshold(100_000)  # starting makes many objects, and hardly any garbage
     from relay.agents.sockets import StartError
     from relay.checking.faults import faults
 

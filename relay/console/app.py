@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
-from prometheus_client import CONTENT_TYPE_LATEST
 
 from proxylets.common.web_headers import PRIVATE
-from relay.console import login, pages, status
-from relay.console.login import LOGIN, TOKEN_FILE, Login, obtain_token
+from relay.agents.admin import PROBES
+from relay.console import login, pages, probes
+from relay.console.login import LOGIN, Login
 from relay.console.route import IN_PATH, PREFIX, ApiError, Failure, as_response
-from store.database.interface import StoreError
+from relay.console.token import LOGIN_PAGE
 
 if TYPE_CHECKING:
     from relay.relay import Relay
 
 log = logging.getLogger(__name__)
-LOGIN_PAGE = "/login"
-_READY_WITHIN = 2
 _LARGEST_REQUEST = 32 * 1024 * 1024
 _LARGEST_LOGIN = 4096
 _HEADERS = PRIVATE | {
@@ -31,18 +29,16 @@ _HEADERS = PRIVATE | {
 }
 
 
-async def application(relay: "Relay") -> web.Application:
+def application(relay: "Relay", token: str) -> web.Application:
     """`pages.PUBLIC` names the paths that the login page needs."""
-    probes = {"/healthz": _healthz, "/readyz": _readyz, "/metrics": _metrics}
-    public = {*probes, PREFIX + login.PATH, LOGIN_PAGE, *pages.PUBLIC}
+    public = {*PROBES, PREFIX + login.PATH, LOGIN_PAGE, *pages.PUBLIC}
 
     app = web.Application(middlewares=[_guard(relay, public)], client_max_size=_LARGEST_REQUEST)
-    app[LOGIN] = await _login(relay)
+    app[LOGIN] = Login(token, relay.config.data_dir)
     app.on_response_prepare.append(_add_headers)
-    app.add_routes(web.get(path, partial(probe, relay)) for path, probe in probes.items())
+    app.add_routes(web.get(path, partial(_probe, relay)) for path in PROBES)
     app.router.add_route("*", PREFIX + "/{rest:.*}", _api(relay))
     pages.mount(app)
-    relay.questions.update(status.questions(relay))
     return app
 
 
@@ -62,14 +58,6 @@ def _api(relay: "Relay") -> Handler:
         return await match.handler(request)
 
     return answer
-
-
-async def _login(relay: "Relay") -> Login:
-    config = relay.config
-    token, made = await asyncio.to_thread(obtain_token, config.data_dir)
-    link = status.admin_url(config) + (f"{LOGIN_PAGE}#token={token}" if made else "/")
-    relay.services.events.write("console", {"url": link, "token_in": config.data_dir / TOKEN_FILE})
-    return Login(token, config.data_dir)
 
 
 def _guard(relay: "Relay", public: set[str]) -> Middleware:
@@ -106,23 +94,6 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.setdefault(name, value)
 
 
-async def _healthz(relay: "Relay", _: web.Request) -> web.Response:
-    return web.Response(text="ok\n")
-
-
-async def _readyz(relay: "Relay", _: web.Request) -> web.Response:
-    if relay.stopping:
-        return web.Response(status=503, text="stopping\n")
-    try:
-        async with asyncio.timeout(_READY_WITHIN):
-            await relay.services.store.database.read("SELECT min(id) FROM messages")
-    except (StoreError, TimeoutError):
-        return web.Response(status=503, text="the store cannot be read\n")
-    if fault := relay.services.store.database.why_unwritable():
-        return web.Response(status=503, text=f"the store cannot be written: {fault}\n")
-    return web.Response(text="ok\n")
-
-
-async def _metrics(relay: "Relay", _: web.Request) -> web.Response:
-    body = (await relay.meter.total()).exposition()
-    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+async def _probe(relay: "Relay", request: web.Request) -> web.Response:
+    status, content_type, body, *_ = await probes.answer(relay, request.path)
+    return web.Response(status=status, body=body, headers={"Content-Type": content_type})

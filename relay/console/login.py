@@ -6,22 +6,16 @@ file of that name in the data folder, which works even while the store is down.
 
 import asyncio
 import hmac
-import os
 import secrets
-import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
 
-from relay.agents.sockets import StartError
 from relay.console.route import ApiError, Asked, Call, Model
 
 PATH = "/login"
-TOKEN_FILE = "admin-token"
 SESSION = 12 * 3600
 _ENDED = "admin-logouts"
-_SHORTEST_TOKEN = 16
 
 
 class Login:
@@ -90,26 +84,6 @@ def check_same_site(request: web.Request) -> None:
         raise ApiError(403, "a change must come from the console's own page")
     if request.content_type != "application/json":  # which no form can send
         raise ApiError(403, "a change needs Content-Type: application/json")
-
-
-def obtain_token(folder: Path) -> tuple[str, bool]:
-    """The token, and whether this call made it. Of workers that start together, one does."""
-    path, made = folder / TOKEN_FILE, False
-    try:
-        if not path.exists():
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile("w", dir=folder) as draft:  # its mode is 0600
-                print(secrets.token_urlsafe(32), file=draft, flush=True)
-                os.fsync(draft.fileno())
-                with suppress(FileExistsError):
-                    os.link(draft.name, path)
-                    made = True
-        token = path.read_text("utf-8-sig").strip()
-    except (OSError, UnicodeError) as error:
-        raise StartError(f"the console's token cannot be kept in {path}: {error}") from None
-    if len(token) < _SHORTEST_TOKEN:
-        raise StartError(f"{path} has under {_SHORTEST_TOKEN} characters; delete it for a new one")
-    return token, made
 
 
 class Done(Model):

@@ -1,18 +1,18 @@
 """HTTP calls to one configured server, such as a VASP or a push proxy gateway."""
 
+from __future__ import annotations
+
 import asyncio
 import re
 import ssl
 from base64 import b64encode
 from collections.abc import Callable
-from contextvars import ContextVar
-from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from functools import cache
+from typing import NamedTuple, TypeVar
 
-import aiohttp
-from aiohttp.client_proto import ResponseHandler
 from yarl import URL
 
+from mmscodecs.lazy import aiohttp
 from relay.delivery.link import LinkDown, NoConnection, TryLater
 
 LONGEST_ANSWER = 256 * 1024
@@ -20,7 +20,6 @@ LONGEST_IDLE = 1.0
 """Seconds for which an idle connection is used again. A firewall may forget an older one."""
 _STATUS_LINE = re.compile(rb"^[ \t]*HTTP/\d(?:\.\d)? +([2-5]\d\d)\b", re.MULTILINE | re.IGNORECASE)
 _END_OF_HEAD = re.compile(rb"\r?\n\r?\n")
-_SEEN: ContextVar[bytearray] = ContextVar("seen")
 Protocol = TypeVar("Protocol", bound=asyncio.Protocol)
 
 
@@ -63,12 +62,17 @@ class HttpPeer:
         self._session: aiohttp.ClientSession | None = None
 
     async def post(self, headers: dict[str, str], body: bytes) -> Answer:
+        from relay.delivery.http_session import SEEN, open_session  # sendsms needs no aiohttp
+
+        if self._session is None:
+            tls = _trust() if self.url.scheme == "https" else True
+            self._session = open_session(self.headers, tls, LONGEST_IDLE)
         response = None
         seen, received = bytearray(), bytearray()
-        _SEEN.set(seen)
+        SEEN.set(seen)
         try:
             async with asyncio.timeout(self.timeout) as limit:
-                response = await self._open().post(
+                response = await self._session.post(
                     self.url, data=body, headers=headers, allow_redirects=False
                 )
                 async with response:
@@ -113,40 +117,9 @@ class HttpPeer:
         transport, _ = await self.connect(asyncio.Protocol)
         transport.close()
 
-    def _open(self) -> aiohttp.ClientSession:
-        if self._session is None:
-            tls = _trust() if self.url.scheme == "https" else True
-            connector = aiohttp.TCPConnector(limit=0, keepalive_timeout=LONGEST_IDLE, ssl=tls)
-            # aiohttp has no public way to see the bytes of a response that it cannot parse.
-            handler: type[ResponseHandler] = _Remembering
-            connector._factory = partial(handler, loop=asyncio.get_running_loop())
-            self._session = aiohttp.ClientSession(
-                connector=connector,
-                headers=self.headers,
-                cookie_jar=aiohttp.DummyCookieJar(),
-                timeout=aiohttp.ClientTimeout(),
-                skip_auto_headers=("Accept-Encoding",),
-            )
-        return self._session
-
     async def close(self) -> None:
         if self._session:
             await self._session.close()
-
-
-class _Remembering(ResponseHandler):
-    """aiohttp's connection, which also gives the caller a copy of the response's first bytes."""
-
-    _seen: bytearray | None = None
-
-    def set_response_params(self, **parameters: Any) -> None:
-        self._seen = _SEEN.get()  # this runs in the caller's task, before each request
-        super().set_response_params(**parameters)
-
-    def data_received(self, data: bytes) -> None:
-        if self._seen is not None and len(self._seen) < LONGEST_ANSWER:
-            self._seen += data
-        super().data_received(data)
 
 
 @cache

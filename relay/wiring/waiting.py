@@ -4,10 +4,9 @@ import asyncio
 import socket
 import sys
 
-from aiohttp import web
-
+from proxylets.engine.exchange import Response
 from proxylets.services.events import EventLog
-from relay.agents.admin_connections import protocol_log, serve_http
+from relay.agents.admin import serve_admin
 from relay.agents.sockets import StartError, listen
 from relay.config.model import Config
 from relay.config.store import StoreSettings
@@ -43,9 +42,8 @@ async def wait_for_store(
     """Returns once the store answers, or `stop` is set. Meanwhile /readyz answers 503."""
     assert settings.url
     deadline, cause = clock.now() + settings.wait, ""
-    runner = web.ServerRunner(web.Server(_not_ready), shutdown_timeout=1)
     # The server closes the socket that it is given, and the console needs it next.
-    async with serve_http(runner, admin.dup(), _MOST_CONNECTIONS, logger=protocol_log()):
+    async with serve_admin(admin.dup(), _MOST_CONNECTIONS, _not_ready):
         while not stop.is_set():
             try:
                 return await (await open_postgres(settings.url.get_secret_value())).close()
@@ -59,10 +57,7 @@ async def wait_for_store(
             await clock.wait(clock.now() + _TRY_EVERY)
 
 
-async def _not_ready(request: web.BaseRequest) -> web.Response:
-    if request.path == "/healthz":
-        response = web.Response(text="ok\n")
-    else:
-        response = web.Response(status=503, text="waiting for the store\n")
-    response.force_close()
-    return response
+async def _not_ready(path: str) -> Response:
+    if path == "/healthz":
+        return Response.plain(200, "ok")
+    return Response.plain(503, "waiting for the store")

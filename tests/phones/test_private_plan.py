@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from relay.cli import app
 from relay.config.model import Config
-from relay.console.login import TOKEN_FILE
+from relay.console.token import TOKEN_FILE
 from relay.lab.network import recipients
 from tests.kannel import kannel
 from tests.operators import OURS, THEIRS, XENA, mm4, peered, plmn

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from proxylets.engine.loading import REQUEST_HOOKS, RESPONSE_HOOKS
-from proxylets.registry import BUILT_IN
+from proxylets.registry import BUILT_IN, built_in
 from relay.config.model import ContextSettings
 from relay.config.smtp import SmtpSettings
 from tools.reference.keys import keys_table
@@ -13,7 +13,8 @@ from tools.reference.markdown import described
 def page() -> Iterator[str]:
     yield "# Built-in proxylets"
     yield "A proxylet is one step of a chain. Options are written `- rate_limit: {per_minute: 30}`."
-    for name, kind in sorted(BUILT_IN.items()):
+    for name in sorted(BUILT_IN):
+        kind = built_in(name)
         hooks = {"request": REQUEST_HOOKS, "response": RESPONSE_HOOKS}
         sides = [side for side in hooks if any(map(kind.has, hooks[side]))]
         usual = [

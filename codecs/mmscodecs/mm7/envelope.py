@@ -1,5 +1,7 @@
 """Reading any MM7 body. Elements are found by local name, in any case and any order."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,10 +9,9 @@ from itertools import islice
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from lxml import etree
-
 from mmscodecs import mime, text
 from mmscodecs.errors import Problem, Refusal, corrupt, excerpt
+from mmscodecs.lazy import etree
 from mmscodecs.message import Limits, Part, bare_id
 from mmscodecs.wrappers import opening
 
@@ -63,20 +64,20 @@ class Node:
         include = self.child("Include")
         return (include or self).attribute("href")
 
-    def __iter__(self) -> Iterator["Node"]:
+    def __iter__(self) -> Iterator[Node]:
         return map(Node, self.element.iterchildren(etree.Element))
 
-    def children(self, name: str = "") -> Iterator["Node"]:
+    def children(self, name: str = "") -> Iterator[Node]:
         for count, node in enumerate(self):
             if count == _MOST_FIELDS:
                 raise corrupt(f"{excerpt(self.name)} holds more than {_MOST_FIELDS} elements")
             if not name or node.name.lower() == name.lower():
                 yield node
 
-    def child(self, name: str) -> "Node | None":
+    def child(self, name: str) -> Node | None:
         return next(self.children(name), None)
 
-    def find(self, *path: str) -> "Node | None":
+    def find(self, *path: str) -> Node | None:
         node = self.child(path[0])
         return node.find(*path[1:]) if node and path[1:] else node
 

@@ -4,8 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, tzinfo
 from email.utils import parsedate_to_datetime
 
-import isodate
-
+from mmscodecs.lazy import isodate
 from mmscodecs.message import writable_date
 from mmscodecs.operations import When
 

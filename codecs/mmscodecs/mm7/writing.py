@@ -1,14 +1,15 @@
 """The MM7 bodies that the relay writes, with their elements in the schema's order."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
-
-from lxml import etree
 
 from mmscodecs import mime
 from mmscodecs.addresses import Numbering, is_mailbox, is_number
 from mmscodecs.corrections import labelled
 from mmscodecs.errors import Problem, Refusal
+from mmscodecs.lazy import etree
 from mmscodecs.message import Message, Part
 from mmscodecs.mm7 import times
 from mmscodecs.mm7.envelope import SOAP, Dialect, Heading

@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator
 
-import aiohttp
-
 from mmscodecs.errors import Problem, Refusal
+from proxylets.services.http import HttpClient
 from proxylets.services.identity.by_address import ByAddress, Core
 from proxylets.services.identity.fixed import FixedAddresses
 from proxylets.services.identity.header import Header
-from proxylets.services.identity.http_lookup import HttpLookup
-from proxylets.services.identity.open5gs import Open5gs
-from proxylets.services.identity.osmo_ggsn import OsmoGgsn
 from proxylets.services.identity.personal import PersonalUrls
 from proxylets.services.identity.proxies import Proxies
 from proxylets.services.identity.radius import Radius
@@ -24,9 +20,7 @@ from store.store import Store
 class Identifier:
     """Finds a phone's number, and leaves it in the exchange's `phone` for whoever asks next."""
 
-    def __init__(
-        self, settings: Settings, store: Store, http: aiohttp.ClientSession, clock: Clock
-    ) -> None:
+    def __init__(self, settings: Settings, store: Store, http: HttpClient, clock: Clock) -> None:
         identity = settings.identity
         proxies = Proxies(identity)
         self.header = Header(settings, proxies)
@@ -83,12 +77,18 @@ class Identifier:
 
 
 def _cores(
-    identity: IdentitySettings, store: Store, http: aiohttp.ClientSession, clock: Clock
+    identity: IdentitySettings, store: Store, http: HttpClient, clock: Clock
 ) -> Iterator[Core]:
     if identity.radius:
         yield Radius(identity.radius, store.data_sessions, clock)
     if lookup := identity.lookup:
+        from proxylets.services.identity.http_lookup import HttpLookup
+        from proxylets.services.identity.open5gs import Open5gs
+        from proxylets.services.identity.osmo_ggsn import OsmoGgsn
+
         if lookup.type == "osmo-ggsn":
             yield OsmoGgsn(lookup, clock)
         else:
-            yield (Open5gs if lookup.type == "open5gs" else HttpLookup)(lookup, http, clock)
+            yield (Open5gs if lookup.type == "open5gs" else HttpLookup)(
+                lookup, http.session(), clock
+            )

@@ -7,7 +7,7 @@ from mmscodecs.errors import Refusal
 from proxylets.engine import hooks, loading
 from proxylets.engine.exchange import Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, Proxylet, Verdict
-from proxylets.registry import BUILT_IN, Entry
+from proxylets.registry import Entry, built_in
 
 _STAND_INS = {
     "credit_check": "left out: the credit service is not asked, and is taken to allow it",
@@ -32,7 +32,7 @@ Report = Callable[[Exchange, Step], None]
 def watched(entry: Entry, report: Report) -> Entry:
     """The same entry, of a class that reports each of its verdicts."""
     # An operator's own class may derive from one that acts outside.
-    outside = next((each for each in _STAND_INS if issubclass(entry.kind, BUILT_IN[each])), "")
+    outside = next((each for each in _STAND_INS if issubclass(entry.kind, built_in(each))), "")
     name, left_out = entry.name, _STAND_INS.get(outside, "")
     kind = entry.kind if not outside else _Finishing if outside == "upstream" else _Passing
 

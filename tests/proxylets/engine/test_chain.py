@@ -71,7 +71,7 @@ async def test_the_longest_prefix_picks_the_context(services):
 
 async def test_a_raising_proxylet_gives_the_temporary_error(tmp_path, monkeypatch):
     contexts = chains(request=[*REQUEST[:4], "broken", "mmserver"])
-    monkeypatch.setitem(registry.BUILT_IN, "broken", Broken)
+    monkeypatch.setitem(registry.BUILT_IN, "broken", f"{__name__}:Broken")
     async with running(tmp_path, contexts=contexts) as relay:
         assert (await relay.mm7("SubmitReq", recipients([BOB]), HELLO)).status()[0] == 4006
         confirmation = await relay.phone(ALICE).send([BOB], HELLO)
@@ -109,7 +109,7 @@ async def test_a_stored_message_is_confirmed_whatever_the_response_chain_does(
     def with_late(codecs):
         return ["late", *codecs] if first else [*codecs, "late"]
 
-    monkeypatch.setitem(registry.BUILT_IN, "late", Late)
+    monkeypatch.setitem(registry.BUILT_IN, "late", f"{__name__}:Late")
     smtp = {"response": with_late(["mm4_codec", "mm3_codec"]), "accept_mail_from": ["127.0.0.1"]}
     contexts = chains(response=with_late(RESPONSE))
     async with peered(tmp_path, smtp=smtp, contexts=contexts) as (relay, operator):
@@ -150,12 +150,13 @@ async def test_what_passed_is_derived_and_survives_a_new_order(services):
     }
 
 
-async def test_a_retrieval_that_no_proxylet_encodes_is_not_counted(tmp_path, monkeypatch):
-    class Hasty(Proxylet):
-        async def on_response(self, exchange):
-            return FINISH if exchange.retrieval else PROCEED
+class Hasty(Proxylet):
+    async def on_response(self, exchange):
+        return FINISH if exchange.retrieval else PROCEED
 
-    monkeypatch.setitem(registry.BUILT_IN, "hasty", Hasty)
+
+async def test_a_retrieval_that_no_proxylet_encodes_is_not_counted(tmp_path, monkeypatch):
+    monkeypatch.setitem(registry.BUILT_IN, "hasty", f"{__name__}:Hasty")
     async with running(tmp_path, contexts=chains(response=["hasty", *RESPONSE])) as relay:
         await relay.net.broadcast([BOB], HELLO)
         await relay.settled()

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
@@ -20,7 +21,7 @@ NETWORK = {
 
 def router(session=None, clock=None, **portability):
     settings = Settings.model_validate({**NETWORK, "portability": portability})
-    return Router(settings, session, clock)
+    return Router(settings, SimpleNamespace(session=lambda: session), clock)
 
 
 @pytest.fixture

@@ -15,8 +15,9 @@ from typer.testing import CliRunner
 
 from mmscodecs.message import Part
 from relay.cli import app
-from relay.console.login import SESSION, TOKEN_FILE, Login, obtain_token
+from relay.console.login import SESSION, Login
 from relay.console.route import ApiError
+from relay.console.token import TOKEN_FILE, obtain_token
 from relay.lab.samples import picture_message, profile
 from store.database.interface import StoreError
 from tests.csp_server import csp_server

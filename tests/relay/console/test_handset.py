@@ -7,7 +7,7 @@ import pytest
 
 from mmscodecs.addresses import Numbering
 from relay.console.handset.models import trial_numbers
-from relay.console.login import TOKEN_FILE
+from relay.console.token import TOKEN_FILE
 from tests.peers import program
 from tests.running import ALICE, BOB, running, until
 

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from playwright.async_api import expect
 
-from relay.console.login import TOKEN_FILE
+from relay.console.token import TOKEN_FILE
 from tests import browser as chromium
 from tests.running import BOB, running
 

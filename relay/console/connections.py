@@ -2,16 +2,15 @@
 
 import asyncio
 import logging
-import socket
 from collections import OrderedDict
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack
+from functools import partial
 from typing import Any
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from relay.agents.sockets import BACKLOG
+from relay.agents.admin import Handlers
 
 _LARGEST_HEAD = 64 * 1024
 _HEAD_TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n"
@@ -51,29 +50,18 @@ class _Connection(web.RequestHandler):
             self.force_close()
 
 
-@asynccontextmanager
-async def serve_http(
-    runner: web.BaseRunner, listening: socket.socket, most: int, **options: Any
-) -> AsyncIterator[None]:
-    """The options are those of aiohttp's RequestHandler."""
+async def open_handlers(stack: AsyncExitStack, app: web.Application, most: int) -> Handlers:
+    runner = web.AppRunner(app)
     await runner.setup()
+    stack.push_async_callback(runner.cleanup)
     server, crowd, loop = runner.server, Crowd(), asyncio.get_running_loop()
     assert server
-    try:
-        listener = await loop.create_server(
-            lambda: _Connection(server, crowd, most, loop=loop, access_log=None, **options),
-            sock=listening,
-            backlog=BACKLOG,
-        )
-        try:
-            yield
-        finally:
-            listener.close()
-    finally:
-        await runner.cleanup()
+    return partial(
+        _Connection, server, crowd, most, loop=loop, access_log=None, logger=_protocol_log()
+    )
 
 
-def protocol_log() -> logging.Logger:
+def _protocol_log() -> logging.Logger:
     """aiohttp reports a client's bad HTTP as its own error, quoting bytes that may be secret."""
 
     def brief(record: logging.LogRecord) -> bool:
