@@ -12,7 +12,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_add
 
 from yarl import URL
 
-from mmscodecs.lazy import aiohttp
+from adaptation.lazy import aiohttp
 
 Network = IPv4Network | IPv6Network
 

@@ -17,10 +17,9 @@ class LazyModule:
 
 
 if TYPE_CHECKING:
-    import aiohttp
     import isodate
     from lxml import etree
 else:
-    aiohttp, isodate, etree = map(LazyModule, ("aiohttp", "isodate", "lxml.etree"))
+    isodate, etree = map(LazyModule, ("isodate", "lxml.etree"))
 
-__all__ = ["aiohttp", "etree", "isodate"]
+__all__ = ["LazyModule", "etree", "isodate"]

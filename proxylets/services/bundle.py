@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from adaptation.adapter import Adapter
 from adaptation.handsets.recognition import Recogniser
-from mmscodecs.lazy import aiohttp
+from adaptation.lazy import aiohttp
 from proxylets.services.background import Background
 from proxylets.services.events import EventLog
 from proxylets.services.http import HttpClient

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mmscodecs.lazy import aiohttp
+from adaptation.lazy import aiohttp
 
 
 class HttpClient:

@@ -7,9 +7,9 @@ from collections import OrderedDict
 from collections.abc import Collection
 from urllib.parse import quote
 
+from adaptation.lazy import aiohttp
 from mmscodecs.addresses import is_mailbox
 from mmscodecs.errors import Problem, Refusal, excerpt
-from mmscodecs.lazy import aiohttp
 from proxylets.services.http import HttpClient
 from proxylets.settings.numbering import LOCAL, NOWHERE, PortabilitySettings
 from proxylets.settings.root import Settings

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 from yarl import URL
 
-from mmscodecs.lazy import aiohttp
+from adaptation.lazy import aiohttp
 from relay.delivery.link import LinkDown, NoConnection, TryLater
 
 LONGEST_ANSWER = 256 * 1024

@@ -5,6 +5,7 @@ import ctypes
 import gc
 import platform
 import resource
+import sys
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -34,6 +35,8 @@ def share_of_files(share: float, most: int) -> int:
 def tune_process() -> None:
     gc.freeze()  # or each full collection walks every imported module
     gc.set_threshold(10_000)
+    # The event loop waits this long for a busy thread after each of its many system calls.
+    sys.setswitchinterval(0.0005)
     if glibc := _glibc():
         # By default, memory for a message goes back to the system and is faulted in again.
         glibc.mallopt(_M_TRIM_THRESHOLD, 32 * _MB)
