@@ -3,7 +3,7 @@
 `adapter` is the way in. It may import `mmscodecs` only.
 """
 
-EDITION = 3
+EDITION = 4
 """Part of every key under which a copy or a converted part is cached.
 
 Raise it when a handset starts to get other bytes: a shared cache outlives the program.

@@ -75,6 +75,8 @@ class ConvertImage(Step):
     content_type: str
     size: Size
     budget: int
+    coarse: bool = False
+    """It is left much smaller than it was, and smaller than the phone's screen."""
 
     def __str__(self) -> str:
         return f"Converted to {self.result}"

@@ -19,7 +19,7 @@ _MUXERS = {
 }
 _COMMON = "-v error -map_metadata -1 -map_chapters -1 -threads 1"
 _OLDER_TUNING = "-mbd rd -trellis 1 -qmin 1 -lmin 1"
-_PLENTY = 0.1
+_QUICK_TUNING = "-preset superfast -bf 0"  # ultrafast is visibly worse, at any rate
 _H263_PIXEL = 12 / 11  # its width, to its height
 # HDR's reference white of 203 cd/m2 (ITU-R BT.2408) becomes white. Colours well below it are kept
 # as they are, and highlights of up to five times as much are rolled off.
@@ -84,19 +84,11 @@ def _video(step: ConvertVideo, clip: Clip, effort: float) -> str:
         # Only a ceiling holds an encoder to its rate at the first try, and it starts with a buffer
         # to spend.
         rate = ceiling = int(rate * step.seconds / (step.seconds + 0.5))
-        tuning = _quick_tuning(step) if step.encoder == H264 else _OLDER_TUNING
+        tuning = _QUICK_TUNING if step.encoder == H264 else _OLDER_TUNING
     tuning += f" -maxrate {ceiling} -bufsize {ceiling}"
     tuning += f" -profile:v {step.profile}" if step.profile else ""
     filters = f"fps={frame_rate}:eof_action=pass,{shape}"
     return f"-map 0:V:0 -vf {filters} -c:v {step.encoder} -b:v {rate} -g {5 * frame_rate} {tuning}"
-
-
-def _quick_tuning(step: ConvertVideo) -> str:
-    """The more bits a pixel has, the less a careful search adds."""
-    if step.rate < step.size.pixels * step.frame_rate * _PLENTY:
-        return "-preset superfast -bf 0"
-    tools = ":cabac=1:8x8dct=1" if step.profile == "high" else ""
-    return f"-preset ultrafast -x264-params deblock=0,0{tools}"
 
 
 def _sound(sound: Sound, effort: float) -> str:

@@ -23,8 +23,10 @@ _WATCHABLE = {H263: 40_000, MPEG4: 48_000, H264: 48_000}
 _MEAGRE, _AMPLE = 0.05, 0.12  # bits a pixel, in H.264
 _MPEG4_NEEDS = 2  # times as many
 _AMPLE_H263, _MOST_MPEG4 = 256_000, 384_000  # the latter is Simple Profile's level 3
+_BEST_SOUND = 96_000
 _SMOOTH = 500_000  # from here on, more than 15 frames a second
-LARGE_PIXELS, _COSTLY_SIDE = 1600 * 900, 640
+_OVERHEAD = 1.25  # what rounding and the container take from a budget
+LARGE_PIXELS = 1600 * 900
 
 
 class Format(NamedTuple):
@@ -35,7 +37,7 @@ class Format(NamedTuple):
 
 
 def is_costly(clip: Clip) -> bool:
-    """Whether decoding it whole would keep a handset waiting, so that speed comes first."""
+    """Whether decoding it whole would keep a handset waiting, so that quicker methods are used."""
     return clip.size.pixels >= LARGE_PIXELS and clip.video.startswith(codec.HEVC)
 
 
@@ -56,13 +58,17 @@ def video_format(clip: Clip, phone: Capabilities) -> Format | None:
 def ample_bytes(clip: Clip, phone: Capabilities, form: Format, source_bytes: int) -> int:
     """The budget where the message's size does not bind."""
     rate: float = _AMPLE_H263
+    least: float = 2 * _WATCHABLE[H264]
     if form.encoder == MPEG4:
         rate = _MOST_MPEG4
     elif form.encoder == H264:
-        rate = _sizes(clip, phone, H264)[-1].pixels * min(30, clip.frame_rate) * _AMPLE + 96_000
+        pixels = _sizes(clip, phone, H264)[-1].pixels * min(30, clip.frame_rate)
+        rate = pixels * _AMPLE + _BEST_SOUND
         if level := level_of(phone):
             rate = min(rate, level.rate)
-    rate = max(min(rate, 3 * 8 * source_bytes / clip.seconds), 2 * _WATCHABLE[H264])
+        # A source that took few bytes, such as a screen recording, still keeps its pixels.
+        least = max(least, min(rate, (pixels * _MEAGRE + _BEST_SOUND) * _OVERHEAD))
+    rate = max(min(rate, 3 * 8 * source_bytes / clip.seconds), least)
     return int(rate * clip.seconds / 8) + 2 * _HEADERS
 
 
@@ -109,7 +115,7 @@ def _picture(clip: Clip, phone: Capabilities, encoder: str, rate: int) -> tuple[
         return _QCIF if phone.max_long_side >= _QCIF.width else _SUB_QCIF, frame_rate
     level = level_of(phone) if encoder == H264 else None
     if rate >= _SMOOTH and not level:
-        frame_rate = max(frame_rate, min(30, clip.frame_rate // (2 if is_costly(clip) else 1)))
+        frame_rate = min(30, clip.frame_rate)
     sizes = _sizes(clip, phone, encoder)
     needed = frame_rate * _MEAGRE * (_MPEG4_NEEDS if encoder == MPEG4 else 1)
     sharp = [each for each in sizes if each.pixels * needed <= rate]
@@ -130,7 +136,6 @@ def _sizes(clip: Clip, phone: Capabilities, encoder: str) -> list[Size]:
     if encoder == MPEG4:
         boxes.append(_QVGA if phone.screen and phone.screen[0] >= _QVGA.width else _QCIF)
     most = min(min(box[0], box[1] * long / short) for box in boxes)
-    most = min(most, _COSTLY_SIDE) if is_costly(clip) else most
     sides = sorted({min(side, long) for side in _SIDES if min(side, long) <= most}) or [int(most)]
     sizes = [scaled(clip.size, side / long) for side in sides]
     level = level_of(phone) if encoder == H264 else None
@@ -147,5 +152,5 @@ def _sound(clip: Clip, phone: Capabilities, form: Format, total: float) -> Sound
     aac = plays_aac and AAC in clip.encoders
     if form.content_type == THREE_GP and AMR in clip.encoders and (form.encoder == H263 or not aac):
         return Sound(AMR, 12200 if total >= 64_000 else 7400)
-    rates = (rate for rate in (96_000, 64_000, 48_000, 32_000, 24_000) if rate <= total / 6)
+    rates = (rate for rate in (_BEST_SOUND, 64_000, 48_000, 32_000, 24_000) if rate <= total / 6)
     return Sound(AAC, next(rates, 16_000)) if aac else None

@@ -68,7 +68,7 @@ _ANDROID_MODELS = (
 _ANDROID_MAKERS = (
     r"^(?!.*(?:Obigo|Teleca|NetFront|Brew|UP\.Browser|Windows|SGH-|SCH-|SPH-|GT-[BCEMS]|SM-B))"
     r"(?:Samsung|Huawei|ZTE|TCL|TECNO|Motorola|Lenovo|Asus|Google|Sony(?! ?Ericsson)|HTC|HMD"
-    r"|Nothing|LGE?$)"
+    r"|Nothing|Meizu|Nubia|Ulefone|Doogee|Oukitel|Blackview|Umidigi|Cubot|Unihertz|Wiko|LGE?$)"
 )
 _TABLE = (  # the first match wins
     (r"KAIOS", replace(_FEATURE_PHONE, types=_FEATURE_PHONE.types | {MP4})),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageSequence
 
-from adaptation.images.colours import palette_for
+from adaptation.images.colours import mostly_clear, palette_for
 from adaptation.images.scaling import largest_fitting, with_long_side
 
 MOST_FRAMES = 2000
@@ -29,7 +29,7 @@ class _Frame(NamedTuple):
 def fit(
     source: Image.Image, prepare: Callable[[Image.Image], Image.Image], budget: int
 ) -> bytes | None:
-    """`prepare` makes a frame upright, opaque and small enough. None if only a still will do."""
+    """`prepare` makes a frame upright and small enough. None if only a still will do."""
     loop = _repeats(source)
     frames = _read(source, prepare)
     if len(frames) < 2:
@@ -74,7 +74,8 @@ def _read(source: Image.Image, prepare: Callable[[Image.Image], Image.Image]) ->
         if index % stride:
             frames[-1] = frames[-1]._replace(milliseconds=frames[-1].milliseconds + delay)
         else:
-            frames.append(_Frame(prepare(frame).convert("RGB"), delay))
+            image = prepare(frame)
+            frames.append(_Frame(image if image.mode == "RGBA" else image.convert("RGB"), delay))
         index += 1
         width, height = frames[0].image.size
         if len(frames) * width * height > _MOST_KEPT_PIXELS and len(frames) > _FEWEST_FRAMES:
@@ -95,10 +96,24 @@ def _palette(frames: list[_Frame], colours: int) -> Image.Image:
 
 
 def _encode(frames: list[_Frame], palette: Image.Image, loop: int | None, side: int) -> bytes:
-    first, *rest = (
-        with_long_side(frame.image, side).quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in frames
-    )
+    table, clear = list(palette.getpalette() or ())[: 3 * 255], None
+    if any(frame.image.mode == "RGBA" for frame in frames):
+        clear = len(table) // 3
+        # Pillow tells entries apart by their colours, so the clear one needs its own.
+        taken = set(zip(table[::3], table[1::3], table[2::3], strict=True))
+        table += next((grey,) * 3 for grey in range(255, -1, -1) if (grey,) * 3 not in taken)
+
+    def indexed(frame: _Frame) -> Image.Image:
+        image = with_long_side(frame.image, side)
+        result = image.convert("RGB").quantize(palette=palette, dither=Image.Dither.NONE)
+        result.putpalette(table)
+        if clear is not None and image.mode == "RGBA":
+            result.paste(clear, mask=mostly_clear(image))
+        return result
+
+    first, *rest = map(indexed, frames)
+    # Each frame is wiped before the next, or what moves over transparency would leave a trail.
+    wiping = {} if clear is None else {"transparency": clear, "background": clear, "disposal": 2}
     # GIF counts hundredths of a second. Rounding the moments keeps errors from adding up.
     moments = (round(end / 10) for end in accumulate((f.milliseconds for f in frames), initial=0.0))
     delays = [10 * min(end - start, 0xFFFF) for start, end in pairwise(moments)]
@@ -110,6 +125,7 @@ def _encode(frames: list[_Frame], palette: Image.Image, loop: int | None, side: 
         append_images=rest,
         duration=delays,
         loop=loop,
-        palette=bytes(palette.getpalette() or ()),
+        palette=bytes(table),
+        **wiping,
     )
     return output.getvalue()

@@ -104,9 +104,14 @@ def with_clear_colour(image: Image.Image, dither: Image.Dither, colours: int) ->
     palette = (result.getpalette() or [])[: 3 * (colours - 1)]
     clear = len(palette) // 3
     result.putpalette([*palette, _WHITE, _WHITE, _WHITE])
-    result.paste(clear, mask=image.getchannel("A").point(lambda alpha: 255 * (alpha < 128)))
+    result.paste(clear, mask=mostly_clear(image))
     result.info["transparency"] = clear
     return result
+
+
+def mostly_clear(image: Image.Image) -> Image.Image:
+    """A mask of the pixels of an RGBA picture that a GIF leaves transparent."""
+    return image.getchannel("A").point(lambda alpha: 255 * (alpha < 128))
 
 
 def _from_16_bits(image: Image.Image) -> Image.Image:

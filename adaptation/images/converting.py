@@ -54,14 +54,14 @@ def measure(data: bytes, content_type: str) -> Size:
 
 def convert(data: bytes, source: str, target: str, size: Size, budget: int) -> bytes:
     """An upright sRGB picture with no metadata, within `size` and `budget` bytes."""
-    prepare = partial(_prepared, size=size, sharp=budget > size.pixels * _SHARP)
+    sharp = budget > size.pixels * _SHARP
+    prepare = partial(_prepared, size=size, sharp=sharp, keep_alpha=target in _WITH_ALPHA)
     if target == GIF and is_animated(data):
         # The first frame may be whole where a later one is not.
         with suppress(OSError, EOFError, SyntaxError, ValueError, IndexError, struct.error):
-            on_one = partial(prepare, backdrop=colours.backdrop_for(_open(data, source)))
-            if moving := animations.fit(_open(data, source), on_one, budget):
+            if moving := animations.fit(_open(data, source), prepare, budget):
                 return moving
-    return _still(prepare(_open(data, source), keep_alpha=target in _WITH_ALPHA), target, budget)
+    return _still(prepare(_open(data, source)), target, budget)
 
 
 def slices(
@@ -124,13 +124,7 @@ def _orientation(image: Image.Image) -> int:
         return 1  # damaged metadata does not spoil the picture
 
 
-def _prepared(
-    image: Image.Image,
-    size: Size,
-    sharp: bool,
-    backdrop: int | None = None,
-    keep_alpha: bool = False,
-) -> Image.Image:
+def _prepared(image: Image.Image, size: Size, sharp: bool, keep_alpha: bool = False) -> Image.Image:
     # Sides are matched long to long, so the result fits whichever way it is then turned.
     short, long = sorted(size)
     image.draft(None, (long, short) if image.width >= image.height else (short, long))
@@ -144,8 +138,7 @@ def _prepared(
         small = colours.in_srgb(layer.convert("L" if grey else "RGB"), profile).convert("RGB")
         small.putalpha(layer.getchannel("A"))
     else:
-        backdrop = colours.backdrop_for(image) if backdrop is None else backdrop
-        small = resized(colours.opaque(image, backdrop), sides, sharp=sharp)
+        small = resized(colours.opaque(image, colours.backdrop_for(image)), sides, sharp=sharp)
         small = colours.in_srgb(small, profile)
     if turn is not None:
         small = small.transpose(turn)

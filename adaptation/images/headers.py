@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 _MOST_SEGMENTS = 1024
 _MOST_EXIF_TAGS = 64
+_MOST_WEBP_CHUNKS = 4
 _FRAME_MARKERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _APP1, _START_OF_SCAN = 0xE1, 0xDA
 _HEIF_HEAD = 64 * 1024
@@ -67,6 +68,18 @@ def is_animated(data: bytes) -> bool:
         pixels = data.find(b"IDAT", 0, _ANIMATION_HEAD)
         return data.find(b"\0\0\0\x08acTL", 0, max(0, pixels)) > 0
     return data[8:16] == b"WEBPVP8X" and int.from_bytes(data[20:21]) & 0x02 != 0
+
+
+def is_lossless_webp(data: bytes) -> bool:
+    """Whether it is a still WebP of the kind that screenshots and drawings are saved as."""
+    if data[8:12] != b"WEBP":
+        return False
+    at = 12
+    for _ in range(_MOST_WEBP_CHUNKS):
+        if data[at : at + 3] == b"VP8" and data[at + 3 : at + 4] != b"X":
+            break
+        at += 8 + (int.from_bytes(data[at + 4 : at + 8], "little") + 1) // 2 * 2
+    return data[at : at + 4] == b"VP8L"
 
 
 def may_be_transparent(data: bytes) -> bool:

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from math import ceil, sqrt
 
 from adaptation.handsets.capabilities import ANY_SIDE, Capabilities
-from adaptation.images.headers import Size, is_animated, may_be_transparent
-from adaptation.media_types import BMP, EXTENSIONS, GIF, JPEG, PNG, WBMP
+from adaptation.images.headers import Size, is_animated, is_lossless_webp, may_be_transparent
+from adaptation.media_types import BMP, EXTENSIONS, GIF, JPEG, PNG, WBMP, WEBP
 from adaptation.steps import ConvertImage, Excuse, Note, Slices, Step
 from adaptation.survey import Facts
 
@@ -29,6 +29,8 @@ _STRIP, _NARROWEST_STRIP, _WIDE_ENOUGH = 2.8, 64, 480
 _MOST_SLICES, _LEAST_SLICE = 12, 6 * 1024
 _OVERLAP = 0.05  # so that a line of text which one slice cuts is whole on the next
 _THUMBNAIL = 240
+_MUCH_SMALLER = 4  # times fewer pixels
+_SCREEN_SHAPE = 1.9  # as long to its width as a smartphone's screenshot, and few photos
 
 
 def image_step(facts: Facts, phone: Capabilities, share: int | None = None) -> Step | None:
@@ -55,13 +57,18 @@ def image_step(facts: Facts, phone: Capabilities, share: int | None = None) -> S
 
 
 def loses_much(facts: Facts, step: ConvertImage) -> bool:
-    """Whether it loses its motion, its colour or its lettering, or is left a thumbnail."""
+    """Whether it loses its motion, its colour or its lettering, or is left too small."""
     source, target = facts.part.content_type, step.content_type
     if (target == WBMP != source) or (target != GIF and is_animated(facts.part.data)):
         return True
-    if facts.size is None or step.size.pixels * 4 > facts.size.pixels:
+    if facts.size is None or step.size.pixels * _MUCH_SMALLER > facts.size.pixels:
         return False
-    return source in _DRAWINGS or _is_strip(facts.size) or min(step.size) < _THUMBNAIL
+    lettered = _is_drawing(facts) or max(facts.size) >= _SCREEN_SHAPE * min(facts.size)
+    return lettered or step.coarse or min(step.size) < _THUMBNAIL
+
+
+def _is_drawing(facts: Facts) -> bool:
+    return facts.part.content_type in _DRAWINGS or is_lossless_webp(facts.part.data)
 
 
 def _is_strip(size: Size) -> bool:
@@ -108,8 +115,9 @@ def _conversion(
         preferred = (GIF,)
     elif _is_sticker(facts) and (share is None or share >= max(_LEAST_STICKER, lossless / 8)):
         preferred = (part.content_type, PNG, GIF)
-    elif part.content_type in _DRAWINGS and lossless <= room:
-        preferred = (part.content_type, PNG, GIF)  # JPEG would blur its lines and lettering
+    elif _is_drawing(facts) and lossless <= room:
+        # JPEG would blur its lines and lettering, and so would the WebP that we write.
+        preferred = (PNG, GIF) if part.content_type == WEBP else (part.content_type, PNG, GIF)
     writable = (name for name in (*preferred, *EXTENSIONS) if name in EXTENSIONS)
     target = next(filter(phone.accepts, writable), None)
     if target is None:
@@ -123,10 +131,12 @@ def _conversion(
     budget = _round_down(share or room, _BUDGETS)
     if share is not None and target not in _DRAWINGS:
         # With no limit on pixels, a camera's every pixel would cost much time and show nothing.
-        unlimited = phone.max_short_side == ANY_SIDE and part.content_type not in _DRAWINGS
+        unlimited = phone.max_short_side == ANY_SIDE and not _is_drawing(facts)
         density = _FAIR if unlimited else _MEAGRE
         fitted = _scaled(size, min(scale, sqrt(budget / density / size.pixels)))
-    return ConvertImage(target, fitted, budget, reason=reason)
+    could_show_more = phone.screen is not None and phone.screen[0] > max(fitted)
+    coarse = could_show_more and fitted.pixels * _MUCH_SMALLER < size.pixels
+    return ConvertImage(target, fitted, budget, coarse, reason=reason)
 
 
 def _is_sticker(facts: Facts) -> bool:
@@ -139,7 +149,7 @@ def _most_bytes(facts: Facts, size: Size, target: str, phone: Capabilities) -> i
     """Shrinking never multiplies a picture's bytes. Only a poorer format than its own may."""
     source, length = facts.part.content_type, len(facts.part.data)
     most = length if source == target == JPEG else length * _GROWTH
-    if target != source and not phone.accepts(source):
+    if target != source and (not phone.accepts(source) or is_lossless_webp(facts.part.data)):
         most = max(most, size.pixels * _FAIR * _AMPLE_LOSSLESS.get(target, _AMPLE) / _AMPLE)
     return int(most) + SMALLEST_BUDGET
 

@@ -89,7 +89,7 @@ async def test_handsets_with_like_needs_share_a_plan(adapter):
     second = adapter.plan(survey, phone(JPEG, GIF, size=600_000, sides=(700, 500)))
     assert first.key == second.key
     fixed = Plan((ConvertImage(JPEG, Size(640, 480), 60_000, reason=""),))
-    assert fixed.key == "f8b2da2fb717b9d9"  # pinned: other processes must agree
+    assert fixed.key == "5b7a59baf3bf30e7"  # pinned: other processes must agree
     assert first.steps[1].reason == "1280x960 is larger than 640x480" != second.steps[1].reason
 
 

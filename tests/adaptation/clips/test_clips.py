@@ -62,7 +62,7 @@ async def test_a_1080p_clip_reaches_every_model(adapter, conversions, ffprobe, t
             assert retrieval_size(result) >= 0.6 * min(model.max_size, plan.steps[0].budget), (
                 path.name
             )
-    assert len(conversions) <= 32
+    assert len(conversions) <= 25
 
 
 async def test_a_clip_that_suits_is_probed_once_and_untouched(adapter, clip, monkeypatch):

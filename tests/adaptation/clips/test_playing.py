@@ -75,9 +75,26 @@ def test_a_stated_level_bounds_the_size_and_the_rate():
     assert step.size.width == 176 and step.rate <= 128_000 and step.frame_rate <= 15
 
 
+@pytest.mark.parametrize(("seconds", "width"), [(2, 1280), (10, 640)])
+def test_hevc_keeps_as_many_pixels_and_frames_as_any_other_video(seconds, width):
+    hevc = FILMED._replace(seconds=seconds, video="hevc Main 10")
+    step = step_for(guess("Android"), hevc)
+    assert (step.size.width, step.frame_rate) == (width, 30)
+    assert step == step_for(guess("Android"), hevc._replace(video="h264 High 10"))
+    assert "noref" not in commands.decoding_options(step, hevc)
+
+
+def test_a_video_of_few_bytes_is_not_made_smaller_for_that():
+    recording = FILMED._replace(video="h264 High 10", size=Size(640, 360), seconds=8)
+    part = Part(MP4, b"1234ftyp" + bytes(9000))
+    step = clip_step(Facts(part, Kind.CLIP, clip=recording), guess("iPhone"))
+    assert step.size == recording.size
+
+
 def test_only_large_hevc_is_decoded_roughly():
     model = replace(phone(MP4), screen=(640, 360))
-    assert commands.decoding_options(step_for(model), FILMED)[1::2] == ["all", "noref"]
+    long = FILMED._replace(seconds=20)
+    assert commands.decoding_options(step_for(model, long), long)[1::2] == ["all", "noref"]
     small = FILMED._replace(size=Size(640, 360))
     assert commands.decoding_options(step_for(model, small), small) == []
 

@@ -45,17 +45,26 @@ async def test_every_frame_stays_where_there_is_room(adapter, file_format, optio
     assert delays(part) == DELAYS
 
 
-async def test_what_moves_over_transparency_leaves_no_trail(adapter):
+@pytest.mark.parametrize("colour", [(255, 0, 0, 255), (255, 255, 255, 255), (0, 0, 0, 255)])
+@pytest.mark.parametrize(
+    ("file_format", "options"),
+    [("GIF", {"disposal": 2}), ("WEBP", {"lossless": True}), ("PNG", {})],
+)
+async def test_a_moving_sticker_stays_transparent_and_leaves_no_trail(
+    adapter, file_format, options, colour
+):
     frames = [Image.new("RGBA", (160, 120)) for _ in range(4)]
     for n, frame in enumerate(frames):
-        frame.paste("red", (40 * n, 0, 40 * n + 40, 120))
-    part = await adapt_part(adapter, animation(frames, disposal=2), phone(sides=(80, 60)))
+        frame.paste(colour, (40 * n, 0, 40 * n + 40, 120))
+        frame.putpixel((40 * n + 20, 5), (0, 0, 0, 0))  # or libwebp crops all transparency away
+    part = await adapt_part(
+        adapter, animation(frames, file_format, **options), phone(sides=(80, 60))
+    )
     assert delays(part) == [100] * 4
     for n, frame in enumerate(ImageSequence.Iterator(opened(part))):
         for place in range(4):
-            expected = (255, 0, 0) if place == n else (255, 255, 255)
-            pixel = frame.convert("RGB").getpixel((20 * place + 10, 30))
-            assert pixel == pytest.approx(expected, abs=8)
+            pixel = frame.convert("RGBA").getpixel((20 * place + 10, 30))
+            assert pixel == pytest.approx(colour, abs=8) if place == n else pixel[3] == 0
 
 
 @pytest.mark.parametrize("model", [phone(JPEG), phone(size=3000)])

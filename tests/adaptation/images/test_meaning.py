@@ -1,5 +1,6 @@
 """Screenshots, stickers and panoramas."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -40,6 +41,29 @@ async def test_nor_a_hard_pressed_photos(linking):
     data = encoded(opened(attachment()), "JPEG", quality=5, optimize=True)
     result, _ = await adapt(linking, message_of(attachment(data)), phone(sides=(1152, 864)))
     assert len(result.parts[0].data) <= len(data) + 1024 and not has_link(result)
+
+
+@pytest.mark.parametrize(
+    ("size", "screen", "linked"),
+    [
+        ((1600, 1200), (1280, 720), True),
+        ((1600, 1200), (320, 240), False),
+        ((1000, 750), (1280, 720), False),
+        ((720, 1600), (320, 240), True),  # a screenshot, by its shape
+    ],
+)
+async def test_a_jpeg_has_the_link_where_its_loss_shows(linking, size, screen, linked):
+    message = message_of(attachment(encoded(Image.new("L", size), "JPEG")))
+    result, _ = await adapt(linking, message, replace(phone(sides=(640, 480)), screen=screen))
+    assert has_link(result) == linked
+
+
+@pytest.mark.parametrize("options", [{}, {"icc_profile": b"odd"}])
+async def test_a_screenshot_in_lossless_webp_stays_sharp(linking, options):
+    original = screenshot(360, 800, 14)
+    part = attachment(encoded(original, "WEBP", lossless=True, **options), WEBP)
+    result, _ = await adapt(linking, message_of(part), phone(JPEG, PNG))
+    assert opened(result.parts[0]).tobytes() == original.tobytes()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A known handset is notified when its copy is ready, or at a bound."""
 
+import email.policy
 import time
 from email.message import EmailMessage
 
@@ -9,6 +10,7 @@ from proxylets.common import converting
 from relay.lab.network import network
 from store.clock import VirtualClock
 from store.messages import holds
+from tests.operators import mm4, peered
 from tests.proxylets.cache.test_caching import counts
 from tests.proxylets.cache.test_precache import introduce
 from tests.proxylets.test_content_adaptor import Gate, sound  # noqa: F401
@@ -55,6 +57,19 @@ async def test_a_mail_waits_too(tmp_path, tone):
         gate = await gated(relay)
         assert await post(relay, mail) == 250
         await until(lambda: gate.reached)
+        assert not await is_notified(relay)
+        gate.opened.set()
+        assert (await relay.receive(BOB, "vga")).parts[-1].content_type == "audio/amr"
+
+
+async def test_a_message_from_another_operator_waits_too_and_its_answer_does_not(tmp_path, tone):
+    mail = email.message_from_bytes(mm4("MM4_forward.REQ", to=(BOB,)), policy=email.policy.SMTP)
+    mail.add_attachment(tone[0].data, "audio", "wav", filename="tone.wav")
+    async with peered(tmp_path) as (relay, operator):
+        gate = await gated(relay)
+        assert await operator.send(mail.as_bytes(), [BOB]) == 250
+        await until(lambda: gate.reached)
+        assert (await operator.take())["X-Mms-Request-Status-Code"] == "Ok"
         assert not await is_notified(relay)
         gate.opened.set()
         assert (await relay.receive(BOB, "vga")).parts[-1].content_type == "audio/amr"
