@@ -13,6 +13,7 @@ from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import (
     Link,
     LinkDown,
+    NoConnection,
     RunChains,
     TryLater,
     Undeliverable,
@@ -40,6 +41,7 @@ class VaspLink(Link):
         self._services, self._run = services, run
         self._numbering = services.settings.numbering.rules
         self._peer = HttpPeer(vasp.url or "", vasp.timeout)
+        self._has_callbacks = vasp.format == "form" or bool(vasp.fetch_from)
 
     @cached_property
     def _webhooks(self) -> "Webhooks":
@@ -48,14 +50,23 @@ class VaspLink(Link):
         return Webhooks(self._vasp, self._services, self._peer, self._run)
 
     async def send(self, job: Job) -> None:
-        is_report = job.kind != terms.SEND
-        if is_report and (message := headers_of(job.headers)).report_url:
+        if job.kind != terms.SEND and (message := headers_of(job.headers)).report_url:
+            self._has_callbacks = True
             return await self._webhooks.report(job, message)
+        try:
+            await self._send_to_url(job)
+        except NoConnection as error:
+            if not self._has_callbacks:
+                raise
+            # NoConnection would stop the whole queue, and the callbacks in it go elsewhere.
+            raise LinkDown(str(error)) from None
+
+    async def _send_to_url(self, job: Job) -> None:
         if not self._vasp.url:
             raise Unsendable(f"VASP {self._vasp.id} has no url")
         if self._vasp.format == "form":
-            if is_report:
-                return await self._webhooks.report(job, message)
+            if job.kind != terms.SEND:
+                return await self._webhooks.report(job, headers_of(job.headers))
             return await self._webhooks.deliver(job, await self._load(job))
         content_type, body = await self._request(job)
         headers = {"Content-Type": content_type, "SOAPAction": '""'}

@@ -3,6 +3,7 @@
 import asyncio
 
 from mmscodecs.errors import Problem, Refusal, excerpt
+from mmscodecs.rest.resources import message_id_in
 from relay.console.messages import models
 from relay.console.messages.finding import Finder, subject_of
 from store.messages import resending
@@ -18,13 +19,13 @@ class MessageOperations(Finder):
             **await self.facts(row, await asyncio.to_thread(subject_of, row)),
             delivery_report=bool(row.delivery_report),
             read_report=bool(row.read_report),
-            states=await self._search.states(message_id),
+            states=await self._search.states(row.id),
         )
 
     async def recipients(self, asked: models.RecipientSearch) -> models.RecipientPage:
         message, wanted = await self.find(asked.id), self.address(asked.q)
         first, most = wanted or asked.after, asked.limit + 1
-        rows = await self._search.recipients(asked.id, first, most, asked.outcome)
+        rows = await self._search.recipients(message.id, first, most, asked.outcome)
         if wanted:
             rows = [row for row in rows if row.address == wanted]
         return models.RecipientPage(
@@ -33,20 +34,22 @@ class MessageOperations(Finder):
         )
 
     async def resend(self, message_id: str) -> models.Reached:
-        if (await self.find(message_id)).expires_at <= self._now:
+        message = await self.find(message_id)
+        if message.expires_at <= self._now:
             raise Refusal(Problem.TOO_LATE, "the message has expired")
         count = await self._store.database.transact(
-            lambda transaction: resending.resend(transaction, message_id, self._now)
+            lambda transaction: resending.resend(transaction, message.id, self._now)
         )
         return _reached(count, "each recipient is done with it, or its sending is queued already")
 
     async def cancel(self, message_id: str) -> models.Reached:
         message = await self.find(message_id)
-        count = await self._store.revisions.withdraw(message_id, message.recipients)
+        count = await self._store.revisions.withdraw(message.id, message.recipients)
         return _reached(count, "no recipient is still waiting for the message")
 
     async def find(self, message_id: str) -> MessageRow:
-        if rows := await self._search.messages([message_id]):
+        """By its Message-ID, or by the REST API's sid."""
+        if rows := await self._search.messages([message_id_in(message_id) or message_id]):
             return rows[0]
         raise Refusal(Problem.NOT_FOUND, f"there is no message {excerpt(message_id)}")
 

@@ -26,13 +26,14 @@ class Application:
         self.relay = None
         self.url = ""
         self.paths = []
+        self.headers = {}
         self.answers = defaultdict(list)
         self._calls = asyncio.Queue()
 
     async def handle(self, request):
         self.paths.append(request.raw_path)
         if request.method == "POST":
-            form = dict(await request.post())
+            form, self.headers = dict(await request.post()), request.headers
             self._calls.put_nowait((self.url + request.raw_path, form, request.headers))
         if self.answers[request.path]:
             answer = self.answers[request.path].pop(0)

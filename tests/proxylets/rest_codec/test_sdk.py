@@ -9,6 +9,8 @@ from twilio.base.exceptions import TwilioRestException
 from twilio.twiml.messaging_response import MessagingResponse
 
 from mmscodecs.message import SMIL, Part, text_part
+from relay.console.messages.models import Search
+from relay.console.messages.operations import MessageOperations
 from tests.peers import ROOT, program
 from tests.proxylets.rest_codec.application import PHOTO, application
 from tests.running import ALICE, BOB, CAROL, HELLO, running
@@ -153,3 +155,14 @@ async def test_the_manuals_curl_line_reaches_the_virtual_handset(tmp_path):
         fetch = ["phone", "fetch", BOB, "--config", "relay.yaml", "--out", "inbox"]
         assert "Hello" in await run(fetch, tmp_path)
         assert (tmp_path / "inbox/photo.jpg").read_bytes() == PHOTO
+
+
+async def test_an_operator_finds_and_cancels_a_message_by_its_sid(app):
+    sid = (await app.create(body="hi")).sid
+    operations = MessageOperations(
+        app.relay.store, app.relay.config.numbering.rules, app.relay.clock.now()
+    )
+    assert (await operations.show(sid)).interface == "REST"
+    assert len((await operations.search(Search(q=sid))).messages) == 1
+    await operations.cancel(sid)
+    assert (await app.fetch(sid)).status == "canceled"

@@ -2,11 +2,12 @@
 
 import time
 
+import aiohttp
 import pytest
 from aiohttp import web
 
 from mmscodecs.rest import messages_path, webhooks
-from relay.lab.network import network
+from relay.lab.network import free_address, network
 from store.clock import VirtualClock
 from tests.proxylets.rest_codec.application import application, listening
 from tests.running import ALICE, BOB, CAROL, HELLO, Faulty, relay_in
@@ -113,3 +114,28 @@ async def test_what_a_phone_keeps_private_stays_so(tmp_path):
         await app.relay.store.deliveries.answered(token, "retrieved", False, True)
         await app.relay.later(301)
         assert [(await app.fetch(sid)).status for sid in (silent, private)] == ["delivered", "sent"]
+
+
+async def test_a_dead_url_holds_up_no_callback(tmp_path):
+    async with application(tmp_path, {"url": f"http://{free_address()}/in"}) as app:
+        for _ in range(60):
+            await app.relay.phone(ALICE).send(["4040"], HELLO)
+        await app.post(StatusCallback=app.url.replace("//", "//me:p%40ss@") + "#here")
+        await app.relay.receive(BOB)
+        assert (await app.call())["MessageStatus"] == "delivered"
+        assert app.headers["Authorization"] == aiohttp.encode_basic_auth("me", "p@ss")
+
+
+@pytest.mark.long
+async def test_on_postgresql(tmp_path, postgres):
+    async with application(tmp_path, store={"url": postgres.new_database()}) as app:
+        app.answer_with("<Response><Message>hi</Message></Response>")
+        await app.relay.phone(ALICE).send(["4040"], HELLO)
+        incoming = await app.call()
+        await app.relay.receive(ALICE)
+        await app.relay.settled()
+        ever = {"date_sent_after": "2001-01-01", "date_sent_before": "2999-01-01", "page_size": 1}
+        both = await app.sdk(lambda messages: messages.list(**ever))
+        assert {each.status for each in both} == {"delivered", "received"}
+        (found,) = await app.sdk(lambda messages: messages.list(from_=ALICE, to="4040"))
+        assert (await app.fetch(found.sid)).sid == incoming["MessageSid"]
