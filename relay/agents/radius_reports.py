@@ -18,8 +18,9 @@ _FRAMED_IPV6_PREFIX, _DELEGATED_IPV6_PREFIX = 97, 123
 _CALLED_STATION_ID, _CALLING_STATION_ID = 30, 31
 _STATUS_TYPE, _DELAY_TIME, _SESSION_ID, _SESSION_TIME, _EVENT_TIMESTAMP = 40, 41, 44, 46, 55
 _IMSI, _SESSION_STOP_INDICATOR = (10415, 1), (10415, 11)
+_START = 1
 _STATUSES = {
-    1: Status.ACTIVE,
+    _START: Status.ACTIVE,
     2: Status.STOP,
     3: Status.ACTIVE,
     7: Status.GATEWAY_ON,
@@ -69,6 +70,7 @@ def _report(packet: AcctPacket, client: str, numbering: Numbering) -> Report | N
         imsi=imsi_in(_text(packet, _IMSI)),
         age=float(_integer(packet, _DELAY_TIME) + lasted),
         began_by_nas=float(stamp - lasted) if stamp else None,
+        is_start=_integer(packet, _STATUS_TYPE) == _START,
     )
 
 

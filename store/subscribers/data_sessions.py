@@ -47,6 +47,7 @@ class Report(NamedTuple):
     """How long ago the session began; for the gateway's own reports, how late they are."""
     began_by_nas: float | None = None
     """When the session began, by the gateway's own clock."""
+    is_start: bool = False
 
 
 class Session(NamedTuple):
@@ -119,8 +120,9 @@ async def _hold(transaction: Transaction, report: Report, now: float) -> None:
     related = await _related(transaction, report)
     own = [session for session in related if _is_own(session, report)]
     if own and all(session.ended for session in own) and report.session_id:
-        # A gateway that uses an id again, at another address, does mean a new session.
-        if any(session.address in ("", *report.addresses) for session in own):
+        # A gateway that uses an id again, at another address or time, does mean a new session.
+        same_place = any(session.address in ("", *report.addresses) for session in own)
+        if same_place and not all(_starts_after(session, report) for session in own):
             return
         own = []
     open_ones = [session for session in own if not session.ended]
@@ -245,6 +247,13 @@ def _began_later(session: Session, report: Report, now: float) -> bool:
     if session.began_by_nas is not None and report.began_by_nas is not None:
         return session.began_by_nas > report.began_by_nas
     return session.began_at > now - report.age + _ROUNDING
+
+
+def _starts_after(session: Session, report: Report) -> bool:
+    """A repeated start keeps its first stamp."""
+    if session.began_by_nas is None or report.began_by_nas is None:
+        return False
+    return report.is_start and report.began_by_nas > session.began_by_nas + _ROUNDING
 
 
 def _family(network: str) -> int:

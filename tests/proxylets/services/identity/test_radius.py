@@ -46,6 +46,18 @@ STORIES = {
     "her own late stop": ([alice(START), alice(START, "b"), alice(STOP, "a", LAST)], ALICE),
     "a late update": ([alice(START), carol(START), alice(INTERIM)], CAROL),
     "a repeated start": ([alice(START), alice(STOP), alice(START)], REFUSED),
+    "an id used again": (
+        [alice(START, "a", (STAMP, 10)), carol(START), alice(START, "a", (STAMP, 30))],
+        ALICE,
+    ),
+    "a repeated stamp": (
+        [alice(START, "a", (STAMP, 10)), carol(START), alice(START, "a", (STAMP, 10))],
+        CAROL,
+    ),
+    "a late, stamped update": (
+        [alice(START, "a", (STAMP, 10)), carol(START), alice(INTERIM, "a", (STAMP, 15))],
+        CAROL,
+    ),
     "a stop before its start": ([alice(STOP), alice(START)], REFUSED),
     "a delayed start": ([carol(START), alice(START, "a", (DELAY, 30))], CAROL),
     "an older stamp": ([carol(START, "c", (STAMP, 90)), alice(START, "a", (STAMP, 80))], CAROL),
