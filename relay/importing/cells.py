@@ -2,9 +2,6 @@
 
 import re
 
-import phonenumbers
-from phonenumbers import PhoneNumberType
-
 from mmscodecs.addresses import Numbering, PrivateNumbering, is_number
 from mmscodecs.errors import excerpt
 from store.subscribers.built_in import ACTIVE, BARRED
@@ -28,7 +25,6 @@ _NUMERIC = re.compile(r"([1-9]\d{5,}|[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})+)(?:[.
 _PRIVATE_NUMERIC = re.compile(r"(\d+|[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:[.,]0{1,2})?")
 _PRIVATE_FRACTION = re.compile(r"\+?\d+[.,]\d+")
 _FRACTION_OR_NEGATIVE = re.compile(r"\+?\d{7,}[.,]\d+|-.*")
-_MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 _SHORTEST_IMSI = 14
 _RETYPE = "format the column as text and enter it again"
 
@@ -119,6 +115,8 @@ def _as_written(digits: str, numbering: Numbering) -> str:
 
 def _readings(digits: str, numbering: Numbering) -> list[str]:
     """The likeliest numbers that these digits are left of."""
+    import phonenumbers
+
     found = {numbering.normalise(digits) or ""}
     if phonenumbers.ndd_prefix_for_region(numbering.country, True) in ("0", None):
         found.add(numbering.normalise("0" + digits) or "")
@@ -137,11 +135,13 @@ def _readings(digits: str, numbering: Numbering) -> list[str]:
 
 def _standing(number: str) -> int:
     """3 for a mobile number, 2 for another that exists, 1 for one of a possible length."""
+    import phonenumbers
+
     try:
         parsed = phonenumbers.parse(number)
     except phonenumbers.NumberParseException:
         return 0
     if not phonenumbers.is_possible_number(parsed):
         return 0
-    kind = phonenumbers.number_type(parsed)
-    return 1 + (kind != PhoneNumberType.UNKNOWN) + (kind in _MOBILE)
+    kind, kinds = phonenumbers.number_type(parsed), phonenumbers.PhoneNumberType
+    return 1 + (kind != kinds.UNKNOWN) + (kind in (kinds.MOBILE, kinds.FIXED_LINE_OR_MOBILE))
