@@ -60,19 +60,31 @@ class _Accounting(asyncio.DatagramProtocol):
             log.warning("identity.radius: a packet from %s is dropped: %s", origin[0], cause)
 
 
+async def _listen(
+    settings: RadiusSettings, protocol: asyncio.DatagramProtocol
+) -> asyncio.DatagramTransport:
+    try:
+        transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+            lambda: protocol, local_addr=(settings.listen.host, settings.listen.port)
+        )
+    except OSError as error:
+        cause = error.strerror or error
+        raise StartError(f"cannot listen for RADIUS on {settings.listen}: {cause}") from None
+    return transport
+
+
+async def check_radius_port(settings: RadiusSettings) -> None:
+    """Raises StartError if it cannot be listened on. No request is answered."""
+    (await _listen(settings, asyncio.DatagramProtocol())).close()
+
+
 @asynccontextmanager
 async def serve_radius(
     settings: RadiusSettings, services: Callable[[], Services]
 ) -> AsyncIterator[None]:
     """`services` gives those in force, which a reload replaces."""
     accounting = _Accounting(settings, services)
-    try:
-        transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-            lambda: accounting, local_addr=(settings.listen.host, settings.listen.port)
-        )
-    except OSError as error:
-        cause = error.strerror or error
-        raise StartError(f"cannot listen for RADIUS on {settings.listen}: {cause}") from None
+    transport = await _listen(settings, accounting)
     try:
         yield
     finally:

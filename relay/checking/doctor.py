@@ -20,6 +20,7 @@ from proxylets.services.metrics import Metrics
 from proxylets.services.routing import HttpLookup
 from proxylets.settings.numbering import LOCAL, NOWHERE
 from relay.agents import sockets
+from relay.agents.radius import check_radius_port
 from relay.agents.sockets import StartError
 from relay.checking.doubts.values import nearest_existing
 from relay.checking.scratch import complaints, scratch_services
@@ -89,6 +90,8 @@ class _Doctor:
     def __init__(self, config: Config, is_running: bool) -> None:
         self._config, self._is_running = config, is_running
         self._format = 0
+        # Opening SQLite blocks the loop, and so would wait for ever on another probe's write.
+        self._one_store = asyncio.Lock()
         self._folder = nearest_existing(config.data_dir)
 
     def own_parts(self, services: Services) -> list[tuple[str, Probe, str]]:
@@ -168,6 +171,8 @@ class _Doctor:
             return "the relay is running"
         for address in self._config.ports:
             sockets.listen(address).close()
+        if radius := self._config.identity.radius:
+            await check_radius_port(radius)
         return "free; the relay is not running"
 
     async def _ffmpeg(self) -> str:
@@ -187,7 +192,7 @@ class _Doctor:
         """Some sources keep what they know in the store, which is used if it needs no upgrade."""
         if self._format != len(MIGRATIONS):
             return await services.identity.sources[index].probe()
-        async with open_store(self._config, services.clock) as store:
+        async with self._one_store, open_store(self._config, services.clock) as store:
             identifier = Identifier(self._config, store, services.http_client, services.clock)
             return await identifier.sources[index].probe()
 
