@@ -1,10 +1,12 @@
 """Answering a handset, for the codec and for those who answer without it."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.mm1 import mmbox_replies, pdu, replies
-from mmscodecs.operations import Notice, Retrieve
+from mmscodecs.operations import Listing, Notice, Retrieve
 from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.common import links
 from proxylets.common.handsets import SDU_SIZE, gateway_limit
@@ -34,6 +36,22 @@ class Mm1Wire(Wire):
 
     def confirm(self, outcome: mmbox_replies.Outcome) -> Response:
         return Response(200, MMS_MESSAGE, mmbox_replies.confirmation(self.headers, outcome))
+
+    def fitted(self, listing: Listing, limit: int) -> Listing:
+        """As many of the first entries as `limit` bytes hold. The phone asks on from there."""
+        entries = listing.entries
+
+        def size(count: int) -> int:
+            return len(self.confirm(replace(listing, entries=entries[:count])).body)
+
+        if size(len(entries)) <= limit:
+            return listing
+        if count := bisect_right(range(1, len(entries)), limit, key=size):
+            return replace(listing, entries=entries[:count])
+        if entries and entries[0].message.parts:  # a GET of its location gives a copy that fits
+            bare = entries[0]._replace(message=replace(entries[0].message, parts=()))
+            return self.fitted(replace(listing, entries=(bare,)), limit)
+        raise _no_room("the shortest listing", size(1), limit)
 
     def named(self) -> tuple[str, Sequence[str]]:
         to = [address for field in ("to", "cc", "bcc") for address in self.headers.get(field, ())]
@@ -69,5 +87,9 @@ def retrieve_conf(
 def _check_fit(exchange: Exchange, size: int) -> None:
     """The gateway would take all of it and give the phone nothing, which looks like a delivery."""
     if (limit := gateway_limit(exchange.headers)) is not None and size > limit:
-        reason = f"the message is {size} bytes, and {SDU_SIZE} leaves room for {limit}"
-        raise Refusal(Problem.CONTENT_REFUSED, reason)
+        raise _no_room("the message", size, limit)
+
+
+def _no_room(what: str, size: int, limit: int) -> Refusal:
+    reason = f"{what} is {size} bytes, and {SDU_SIZE} leaves room for {limit}"
+    return Refusal(Problem.CONTENT_REFUSED, reason)

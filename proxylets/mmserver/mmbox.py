@@ -21,9 +21,12 @@ from mmscodecs.operations import (
     Submit,
     Usage,
 )
+from proxylets.common.handsets import gateway_limit
 from proxylets.common.lookup import Loader, check_recipient, find_available
+from proxylets.common.mm1 import Mm1Wire
 from proxylets.engine.exchange import Exchange
 from proxylets.services.bundle import Services
+from proxylets.settings.identity import PERSONAL_PATH, secret_in
 from store.database.interface import Transaction
 from store.messages import content
 from store.messages.identifiers import new_message_id, token_in
@@ -32,6 +35,8 @@ from store.messages.mmbox import UPLOADED, Copy, Entry, Mmbox, check_flags
 
 
 class MmboxService:
+    """Stores, uploads, lists and deletes the messages in subscribers' MMBoxes."""
+
     def __init__(self, services: Services, loader: Loader) -> None:
         self._services = services
         self._loader = loader
@@ -46,11 +51,13 @@ class MmboxService:
             raise refusal
         match request:
             case MmboxStore():
-                return Accepted(stored=self._location(await self._store(exchange, request)))
+                return Accepted(
+                    stored=self._location(exchange, await self._store(exchange, request))
+                )
             case MmboxUpload():
-                return Accepted(stored=self._location(await self._upload(owner, request)))
+                return Accepted(stored=self._location(exchange, await self._upload(owner, request)))
             case MmboxView():
-                return await self._view(owner, request)
+                return await self._view(exchange, owner, request)
             case MmboxDelete():
                 tokens = [token_in(location) for location in request.locations]
                 deleted = await self._box.delete(owner, tokens)
@@ -72,7 +79,7 @@ class MmboxService:
     async def sent_copy(self, exchange: Exchange, message_id: str, filing: Filing) -> str | Refusal:
         """Its location, or why there is none. Read back, so that a repeat gets the same answer."""
         if token := await self._box.find(exchange.known_caller().address, message_id):
-            return self._location(token)
+            return self._location(exchange, token)
         refusal = self._turned_off() or check_flags(filing.add_flags)
         refusal = refusal or MmboxFull("the MMBox has no room for the message")
         exchange.notes["not_stored"] = refusal.reason
@@ -110,7 +117,7 @@ class MmboxService:
         copy = Copy(owner, source, message, request.filing, "draft", UPLOADED, request.bcc)
         return await self._box.keep(copy)
 
-    async def _view(self, owner: str, view: MmboxView) -> Listing:
+    async def _view(self, exchange: Exchange, owner: str, view: MmboxView) -> Listing:
         entries = await self._box.entries(owner)
         totals = Usage(len(entries), sum(entry.size for entry in entries))
         if tokens := {token_in(location) for location in view.locations}:
@@ -119,16 +126,22 @@ class MmboxService:
                 raise Refusal(Problem.NOT_FOUND, "no such message is in the MMBox")
         states, flags = set(view.states), set(view.flags)
         chosen = [e for e in entries if (not states or e.state in states) and flags <= {*e.flags}]
-        page, size = chosen[view.start :][: view.limit], 0
+        page = chosen[view.start :][: view.limit]
         if view.with_content:
             page = await self._with_content(page)
-            size = sum(entry.size for entry in page)
-        await self._box.viewed(owner, len(page), size)
         listed = tuple(
-            Listed(self._location(e.token), e.state, e.flags, e.size, e.message, e.bcc)
+            Listed(self._location(exchange, e.token), e.state, e.flags, e.size, e.message, e.bcc)
             for e in page
         )
-        return Listing(listed, totals, self._box.quotas)
+        listing = Listing(listed, totals, self._box.quotas)
+        if isinstance(exchange.wire, Mm1Wire) and (limit := gateway_limit(exchange.headers)):
+            fitted = await asyncio.to_thread(exchange.wire.fitted, listing, limit)
+            if fitted is not listing:
+                exchange.notes["cut_to"] = limit
+            listing = fitted
+        size = sum(entry.size for entry in listing.entries if entry.message.parts)
+        await self._box.viewed(owner, len(listing.entries), size)
+        return listing
 
     async def _with_content(self, entries: list[Entry]) -> list[Entry]:
         """As many as make up one message of the largest size, and at least one."""
@@ -145,8 +158,12 @@ class MmboxService:
     def _turned_off(self) -> Refusal | None:
         return None if self._box.quotas.messages else Refusal(Problem.DENIED, "there is no MMBox")
 
-    def _location(self, token: str) -> str:
-        return f"{self._services.settings.mms_url}/{token}"
+    def _location(self, exchange: Exchange, token: str) -> str:
+        """A kept copy is given only to its owner, so a personal URL's secret goes into it."""
+        settings = self._services.settings
+        if settings.identity.personal_urls and (secret := secret_in(exchange.path)):
+            return f"{settings.base_url}{PERSONAL_PATH}{secret}/mms/{token}"
+        return f"{settings.mms_url}/{token}"
 
 
 def _fingerprint(upload: MmboxUpload) -> str:

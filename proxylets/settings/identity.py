@@ -23,6 +23,7 @@ PASS_HEADER = "X-Mmsrelay-Pass"
 """Carries the short-lived secret of `mmsrelay phone`."""
 ADDRESS_PLACE = re.compile(r"\{(address|ip)\}")
 _PERSONAL = re.compile(f"({PERSONAL_PATH})([^?]*)", re.IGNORECASE)
+_BEFORE_LOCATION = re.compile(PERSONAL_PATH + r"[^/?]+(?=/mms/[\w-]{20}$)", re.IGNORECASE)
 _HEADER_NAME = r"^[A-Za-z0-9_-]+$"
 
 
@@ -33,8 +34,8 @@ def secret_in(path: str) -> str:
 
 
 def without_secret(url: str, instead: str = PERSONAL_PATH + "***") -> str:
-    """The URL or path as it may be logged or passed on."""
-    return _PERSONAL.sub(instead, url)
+    """The URL or path as it may be logged or passed on. A content location keeps its token."""
+    return _PERSONAL.sub(instead, _BEFORE_LOCATION.sub("", url))
 
 
 def _header_names(value: object) -> str | tuple[str, ...]:

@@ -1,16 +1,22 @@
 import asyncio
+import socket
 
 import pytest
 from aiohttp import web
 from typer.testing import CliRunner
 
 from mmscodecs.errors import Problem
+from mmscodecs.mm1 import pdu
+from proxylets.settings.identity import without_secret
 from proxylets.testing import Harness
 from proxylets.trace.anonymising import Anonymiser
 from proxylets.trace.records import request_record
+from relay.checking.doctor import examine
 from relay.checking.doubts.identity import doubts
 from relay.cli import app
 from relay.config.model import Config
+from relay.lab.network import free_address
+from tests.proxylets.mmserver import test_mmbox as box
 from tests.proxylets.posting import send_req
 from tests.proxylets.services.identity.phones import REFUSED, forwarded, request, sender
 from tests.running import ALICE, BOB, CAROL, running, until
@@ -45,6 +51,42 @@ async def test_a_personal_url_serves_until_it_is_revoked_and_is_never_written_do
         trace = request_record(Anonymiser.plain(), 0, "10.45.0.2", "POST", url)
         kept = [await relay.rows(f"SELECT * FROM {t}") for t in ("refusals", "phone_secrets")]
         assert url[-10:] not in f"{relay.log()} {trace} {kept}"
+
+
+async def test_a_personal_url_is_enough_to_fetch_from_the_mmbox(tmp_path):
+    async with running(tmp_path, identity=NO_HEADER | {"personal_urls": True}) as relay:
+        url, carols = [await command(relay, "subscribers", "url", who) for who in (ALICE, CAROL)]
+        _, answer = await request(url, pdu.encode(*box.request("upload", box.described())))
+        kept = pdu.decode(answer).headers["content-location"]
+        assert (await request(kept))[0] == 200
+        assert without_secret(kept) == f"{relay.url}/mms/{kept[-20:]}"
+        for other in (without_secret(kept), kept.replace(url, carols)):
+            assert (await request(other))[0] == 403
+        await command(relay, "subscribers", "url", ALICE, "--revoke")
+        assert (await request(kept))[0] == 403
+        assert url[-10:] not in f"{relay.log()} {await relay.rows('SELECT * FROM refusals')}"
+
+
+@pytest.mark.parametrize(("web", "status"), [({}, 200), ({"url": "https://m.example"}, 404)])
+async def test_a_preset_url_may_begin_like_a_link_unless_links_are_published(tmp_path, web, status):
+    async with running(tmp_path, web=web) as relay:
+        sent = await request(f"{relay.url}/v/mms?a=b", send_req(), headers=[("X-MSISDN", ALICE)])
+        assert sent[0] == status
+        assert len(await relay.rows("SELECT id FROM messages")) == (status == 200)
+
+
+async def test_the_doctor_tries_every_source_on_a_store_in_use(tmp_path):
+    radius = {"listen": free_address(), "secret": "secret"}
+    identity = {"personal_urls": True, "addresses": {"10.45.0.2": ALICE}, "radius": radius}
+    async with running(tmp_path, identity=identity) as relay:
+        await command(relay, "subscribers", "url", ALICE)
+        config = relay.config
+    with socket.socket(type=socket.SOCK_DGRAM) as other_program:
+        other_program.bind(tuple(config.identity.radius.listen))
+        seen = {each.subject: each.seen async for each in examine(config, is_running=False)}
+    assert "cannot listen for RADIUS" in seen["ports"]
+    assert seen["identity.personal_urls"] == "subscribers with a URL: 1"
+    assert "no accounting has come" in seen["identity.radius"]
 
 
 async def test_the_phone_command_needs_no_trusted_address(tmp_path):
