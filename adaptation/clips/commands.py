@@ -82,8 +82,9 @@ def _video(step: ConvertVideo, clip: Clip, effort: float) -> str:
         ceiling, tuning = min(2 * rate, step.peak_rate or 2 * rate), "-preset veryfast"
     else:
         # Only a ceiling holds an encoder to its rate at the first try, and it starts with a buffer
-        # to spend.
-        rate = ceiling = int(rate * step.seconds / (step.seconds + 0.5))
+        # to spend, of which x264 spends little.
+        spent = 0.1 if step.encoder == H264 else 0.5
+        rate = ceiling = int(rate * step.seconds / (step.seconds + spent))
         tuning = _QUICK_TUNING if step.encoder == H264 else _OLDER_TUNING
     tuning += f" -maxrate {ceiling} -bufsize {ceiling}"
     tuning += f" -profile:v {step.profile}" if step.profile else ""
