@@ -153,7 +153,10 @@ class PrivateNumbering(Numbering):
 
     def _is_private(self, number: str, bare: str) -> bool:
         """Whether what looks like E.164 is one of this plan's numbers, as a phone wrote it."""
-        if len(_longest(self.peer_prefixes, number)) > len(_longest(self.strip_prefixes, number)):
+        theirs = len(_longest(self.peer_prefixes, number))
+        ours = len(number) - len(bare) + len(_longest(self.local_prefixes, bare))
+        # The longer prefix wins, so a default peer's lone + takes no number of `local_prefixes`.
+        if theirs >= ours and theirs > len(_longest(self.strip_prefixes, number)):
             return False
         known = bare in self.short_codes or bare.startswith(self.peer_prefixes)
         return known or self.is_local(bare)
