@@ -62,6 +62,7 @@ class Dispatcher:
                 link.gate = self._outbox_objection
             if route not in self.runners:
                 self.runners[route] = QueueRunner(self._services, link)
+        self._services.store.messages.first_tries.sender = self.runners[HANDSET]
 
     async def _stop(self, routes: Iterable[str]) -> None:
         stopping = {route: self.runners.pop(route) for route in list(routes)}

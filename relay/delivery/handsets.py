@@ -67,7 +67,7 @@ class HandsetLink(Link):
     async def send(self, job: Job) -> None:
         if job.held:
             raise Held(job.held)
-        message = headers_of(job.headers)
+        message = job.message or headers_of(job.headers)
         left = max(int(job.expires_at - self._clock.now()), 1)
         if job.link_due:
             link = self._link_base + job.token

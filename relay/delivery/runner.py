@@ -136,7 +136,19 @@ class QueueRunner:
             log.error("%s cannot read its queue: %s", self.link.route, error)
             return self._rest()
         self._due = min(self._due, claimed.next_due)
-        self._ready.extend(claimed.jobs)
+        self.take(claimed.jobs)
+
+    def room(self) -> int:
+        """How many new jobs it takes straight from their commit, past those in the queue."""
+        if self._stopping or self.health.outages or self.link.gate or self._queues.screen:
+            return 0
+        if self._due <= Pick.SMALL.horizon(self._clock.now()):  # older ones like them come first
+            return 0
+        return max(self.link.window * _CLAIMS_PER_SLOT - len(self._ready), 0)
+
+    def take(self, jobs: Sequence[Job]) -> None:
+        """Send jobs that this agent has claimed."""
+        self._ready.extend(jobs)
         if self._stopping or (self.health.no_connection and self.paused):
             self._put_back()
         for _ in range(min(len(self._ready), self.link.window - len(self._senders))):

@@ -56,6 +56,11 @@ class Transaction(ABC):
         self.heavy = False
         """Set this before statements that may take long, so that they leave the event loop."""
         self.due: dict[str, float] = {}
+        self.announced: dict[str, float] = {}
+        """The part of `due` that other agents are told of too."""
+        self.if_committed: list[Callable[[], object]] = []
+        self.if_in_doubt: list[Callable[[], object]] = []
+        """Called if the store fails, when the commit may or may not have worked."""
 
     @abstractmethod
     async def run(self, sql: str, *values: object) -> Sequence[Row]: ...
@@ -74,9 +79,15 @@ class Transaction(ABC):
     async def take_turns(self, name: str) -> None:
         """Wait for any other transaction that gave this name to end."""
 
-    def wake(self, queue: str, due: float) -> None:
-        """Once committed, tell the dispatchers that the queue has work at that time."""
-        self.due[queue] = min(due, self.due.get(queue, math.inf))
+    def wake(self, queue: str, due: float, *, everywhere: bool = True) -> None:
+        """Once committed, tell the dispatchers that the queue has work at that time.
+
+        Those that are not told find it at their next look, within seconds.
+        """
+        if due < self.due.get(queue, math.inf):
+            self.due[queue] = due
+        if everywhere and due < self.announced.get(queue, math.inf):
+            self.announced[queue] = due
 
 
 Work = Callable[[Transaction, list[Item]], Awaitable[Sequence[Result] | None]]
@@ -225,13 +236,16 @@ class Database(ABC):
                 for index, write in enumerate(writes):
                     if write.done and not write.done.done():
                         write.done.set_result(found[index] if found else None)
+            for action in transaction.if_committed:
+                action()
             for queue, due in transaction.due.items():
                 self.on_due(queue, due)
 
     async def _attempt(self, groups: Groups, retries: int) -> tuple[Transaction, list[Any]]:
+        in_doubt: list[Callable[[], object]] = []
         try:
             async with self.transaction() as transaction:
-                results = []
+                results, in_doubt = [], transaction.if_in_doubt
                 for work, writes in groups.items():
                     transaction.heavy = False
                     results.append(await work(transaction, [write.item for write in writes]))
@@ -240,6 +254,10 @@ class Database(ABC):
                 raise
             log.warning("a commit is tried again: %s", error)
             return await self._attempt(groups, retries - 1)
+        except StoreError:
+            for action in in_doubt:
+                action()
+            raise
         return transaction, results
 
     async def _isolate(self, groups: Groups, error: Exception) -> None:

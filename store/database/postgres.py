@@ -88,7 +88,9 @@ class Postgres(Database):
             await session.ask(connection.execute(self._begin))
             yield (transaction := _Transaction(session))
             # If the answer to this is lost, the caller gets StoreError though it may have worked.
-            await session.ask(connection.execute(notices(self.agent, transaction.due) + "COMMIT"))
+            await session.ask(
+                connection.execute(notices(self.agent, transaction.announced) + "COMMIT")
+            )
         except Exception:
             with suppress(StoreError):
                 await session.ask(connection.execute("ROLLBACK"))

@@ -18,6 +18,7 @@ from store.database.interface import Database, Row, Transaction
 from store.messages import bulk, content
 from store.messages.bulk import BulkChanges, Change
 from store.messages.deliveries import Deliveries, Event
+from store.messages.first_tries import FirstTries, notification
 from store.messages.identifiers import new_tokens
 from store.messages.ledger import ADD_JOB
 from store.messages.rows import (
@@ -171,7 +172,11 @@ def _details(recipients: int, *billing: tuple[str, str]) -> str:
 
 
 async def insert(
-    transaction: Transaction, deliveries: Deliveries, changes: BulkChanges, asked: list[Rows]
+    transaction: Transaction,
+    deliveries: Deliveries,
+    changes: BulkChanges,
+    first_tries: FirstTries,
+    asked: list[Rows],
 ) -> list[str | Refusal]:
     """For each: its Message-ID, that of the message which it repeats, or a refusal."""
     earlier = await _earlier(transaction, asked)
@@ -192,7 +197,9 @@ async def insert(
     await transaction.many(ADD_MESSAGE, [rows.message for rows in batch])
     await transaction.many(ADD_CONTENT, [r.content for r in batch])
     await charging.write(transaction, [rows.charge for rows in batch])
-    await _add_deliveries(transaction, deliveries, [rows for rows in batch if not rows.staged])
+    await _add_deliveries(
+        transaction, deliveries, first_tries, [rows for rows in batch if not rows.staged]
+    )
     for rows in batch:
         if rows.staged:
             await _adopt_staged(transaction, changes, rows)
@@ -204,10 +211,25 @@ async def insert(
 
 
 async def _add_deliveries(
-    transaction: Transaction, deliveries: Deliveries, batch: list[Rows]
+    transaction: Transaction, deliveries: Deliveries, first_tries: FirstTries, batch: list[Rows]
 ) -> None:
-    jobs = [(row.token, SEND, row.route, rows.due) for rows in batch for row in rows.deliveries]
+    if not batch:
+        return
     await transaction.many(ADD_DELIVERY, [row for rows in batch for row in rows.deliveries])
+    at_once = [
+        notification(rows.submission.message, rows.message, row, rows.due)
+        for rows in batch
+        if rows.due < rows.now and not rows.submission.extra_writes  # those may hold a job back
+        for row in rows.deliveries
+        if row.route == HANDSET
+    ]
+    claimed = await first_tries.claim(transaction, at_once, batch[0].now)
+    jobs = [
+        (row.token, SEND, row.route, rows.due)
+        for rows in batch
+        for row in rows.deliveries
+        if row.token not in claimed
+    ]
     await transaction.many(ADD_JOB, jobs)
     for queue, due in {job[2:] for job in jobs}:
         transaction.wake(queue, due)

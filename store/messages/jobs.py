@@ -5,6 +5,7 @@ from functools import cache
 from hashlib import sha256
 from typing import NamedTuple
 
+from mmscodecs.message import Message
 from store import terms
 from store.subscribers.built_in import ACTIVE
 
@@ -34,6 +35,8 @@ class Job(NamedTuple):
     """The subscriber to whom this would be pushed."""
     held: str = ""
     """Why it must not be pushed just now."""
+    message: Message | None = None
+    """What `headers` holds, if it is at hand."""
 
     @property
     def transaction_id(self) -> str:

@@ -403,7 +403,7 @@ class Ledger:
         """Give a claimed job back to its queue, unless an earlier event has ended it."""
         if self._jobs.get((entry.token, kind)) != _DROPPED:
             self._jobs[entry.token, kind] = MOVE_JOB, (due, failures)
-            self._transaction.wake(entry.queue(kind), due)
+            self._transaction.wake(entry.queue(kind), due, everywhere=False)
 
     def drop(self, entry: Entry, kind: str) -> None:
         self._jobs[entry.token, kind] = _DROPPED

@@ -11,6 +11,7 @@ from store.database.interface import Database, Transaction
 from store.messages import bulk, content, intake
 from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
+from store.messages.first_tries import FirstTries
 from store.messages.intake import Repeat, Submission
 from store.messages.recent import Recent
 
@@ -43,6 +44,7 @@ class Messages:
         self._clock = clock
         self._deliveries = deliveries
         self._changes = changes
+        self.first_tries = FirstTries(database)
         self._recent: Recent[Stored] = Recent(_RECENT_BYTES)
 
     async def accept(self, submission: Submission) -> str:
@@ -95,7 +97,9 @@ class Messages:
         self, transaction: Transaction, batch: list[intake.Rows]
     ) -> list[str | Refusal]:
         transaction.heavy = any(rows.submission.message.size > LARGE for rows in batch)
-        return await intake.insert(transaction, self._deliveries, self._changes, batch)
+        return await intake.insert(
+            transaction, self._deliveries, self._changes, self.first_tries, batch
+        )
 
     async def load(
         self, message_id: str, size: int = LARGE + 1, revision: int | None = None
