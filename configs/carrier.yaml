@@ -1,4 +1,4 @@
-# Behind a carrier's packet gateway. docs/recipes.md has the steps.
+# Behind a carrier's packet gateway. docs/how-to/recipes.md has the steps.
 listen: 0.0.0.0:8080
 public_url: http://mms.example.net:8080
 

@@ -1,5 +1,5 @@
 # One of several agents behind a load balancer. Every agent gets this same file.
-# Install with the `postgres` and `redis` extras. docs/cluster.md explains the choices.
+# Install with the `postgres` and `redis` extras. docs/how-to/cluster.md explains the choices.
 listen: 0.0.0.0:8080
 public_url: http://mms.example.net    # the balancer: any agent serves any content location
 workers: 4                            # about one for each core, less one for conversions

@@ -1,4 +1,4 @@
-# An Open5GS core, with OsmoMSC for SMS. docs/recipes.md has the steps.
+# An Open5GS core, with OsmoMSC for SMS. docs/how-to/recipes.md has the steps.
 listen: 0.0.0.0:8080
 public_url: http://10.45.0.1:8080     # the UPF's own address on ogstun
 

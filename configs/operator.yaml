@@ -1,4 +1,4 @@
-# One relay for a small network, with Kannel for SMS. docs/configuration.md has every key.
+# One relay for a small network, with Kannel for SMS. docs/reference/configuration.md has every key.
 listen: 0.0.0.0:8080                  # handsets (/mms) and VASPs (/mm7)
 public_url: http://mms.example.net:8080  # as handsets reach it; keep it short, to fit one SMS
 data_dir: ./data                      # relative paths start at this file's folder

@@ -1,4 +1,4 @@
-# An Osmocom 2G network: OsmoGGSN, OsmoHLR and OsmoMSC on this host. docs/recipes.md has the steps.
+# An Osmocom 2G network: OsmoGGSN, OsmoHLR and OsmoMSC on this host. docs/how-to/recipes.md has the steps.
 listen: 0.0.0.0:8080
 public_url: http://10.45.0.1:8080     # OsmoGGSN's own address on its tunnel
 

@@ -8,6 +8,6 @@ vasps:
     password: trial
     short_code: "4040"
     url: http://127.0.0.1:9000/mm7    # your own endpoint, for DeliverReq and reports
-    # format: form                    # that endpoint takes the signed forms of docs/rest.md
+    # format: form                    # that endpoint takes the signed forms of docs/how-to/rest.md
     fetch_from: [127.0.0.1/32]        # so that MediaUrl and StatusCallback may be on this machine
     cancel: unretrieved

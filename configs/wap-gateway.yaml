@@ -1,4 +1,4 @@
-# WAP 1 phones, through Kannel's wapbox on this host. docs/recipes.md has the steps.
+# WAP 1 phones, through Kannel's wapbox on this host. docs/how-to/recipes.md has the steps.
 listen: 127.0.0.1:8080                # only wapbox connects
 
 numbering:

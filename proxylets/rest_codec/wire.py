@@ -52,7 +52,12 @@ class RestWire(Wire):
         # Whether another account has such a message is not this one's to learn.
         hidden = code is Code.NOT_FOUND and not isinstance(refusal, ApiRefusal)
         reason = NO_SUCH_MESSAGE if hidden else refusal.reason
-        error = {"code": code, "message": reason, "more_info": "docs/rest.md", "status": status}
+        error = {
+            "code": code,
+            "message": reason,
+            "more_info": "docs/how-to/rest.md",
+            "status": status,
+        }
         return in_json(status, error)
 
     def named(self) -> tuple[str, Sequence[str]]:

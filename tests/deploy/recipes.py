@@ -1,4 +1,4 @@
-"""The files in configs/ and the blocks of docs/recipes.md. test_recipes.py gives them a network."""
+"""The files in configs/ and the recipes in the manual. test_recipes.py gives them a network."""
 
 import asyncio
 import io
@@ -24,7 +24,7 @@ from tests.proxylets.services.identity.phones import REFUSED, request
 from tests.running import ALICE, BOB, CAROL, HELLO, Running, until
 from tests.test_docs import blocks, commands, run
 
-PAGE = (ROOT / "docs/recipes.md").read_text()
+PAGE = (ROOT / "docs/how-to/recipes.md").read_text()
 MMSC, NGINX = "http://10.45.0.1:8080/mms", "http://10.45.0.1/mms"
 CLAIMS = [("X-MSISDN", CAROL), ("X-Forwarded-For", "10.45.0.3")]
 

@@ -38,7 +38,9 @@ SUBMIT = {
 
 
 async def test_the_manuals_program_sends_a_photo(trial, capsys):
-    (program,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/vasps.md").read_text(), re.DOTALL)
+    (program,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/vasps.md").read_text(), re.DOTALL
+    )
     with contextlib.chdir(ROOT / "relay/lab"):
         await asyncio.to_thread(exec, program.replace("http://127.0.0.1:8080", trial.url), {})
     ((message_id,),) = await trial.rows("SELECT id FROM messages")

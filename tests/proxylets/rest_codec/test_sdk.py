@@ -143,7 +143,7 @@ async def test_errors_are_the_sdks_own(app):
 
 
 async def test_the_manuals_curl_line_reaches_the_virtual_handset(tmp_path):
-    line = blocks((ROOT / "docs/rest.md").read_text(), "sh")[1].replace("\\\n", " ")
+    line = blocks((ROOT / "docs/how-to/rest.md").read_text(), "sh")[1].replace("\\\n", " ")
     trial = [{"id": "trial", "password": "trial", "short_code": "4040"}]
     async with running(tmp_path, push={"type": "outbox", "url": None}, vasps=trial) as relay:
         name, *words = shlex.split(line.replace("http://127.0.0.1:8080", relay.url))

@@ -40,7 +40,7 @@ async def test_memory_is_bounded(tmp_path, caplog, options, warning, refuses):
     [(redis_server, "/2", []), (redis_server, "", ["-ping", "-info"]), (redis_cluster, "", [])],
 )
 async def test_the_manuals_account_can_do_everything(tmp_path, start, database, less):
-    (line,) = re.findall(r"^ACL SETUSER .*", (ROOT / "docs/shared-cache.md").read_text(), re.M)
+    (line,) = re.findall(r"^ACL SETUSER .*", (ROOT / "docs/how-to/caching.md").read_text(), re.M)
     async with start(tmp_path) as server, Redis.from_url(server.url) as redis:
         await redis.execute_command(*line.split(), *less)
         cache = RedisCache(server.url.replace("//", "//mmsrelay:PASSWORD@") + database, CAPACITY)

@@ -118,7 +118,9 @@ async def test_pgbouncer_in_session_mode(postgres, tmp_path):
 
 async def test_the_manuals_data_rights_are_enough_once_the_tables_exist(postgres, tmp_path):
     url = postgres.new_database()
-    (grants,) = re.findall(r"```sql\n(GRANT.*?)```", (ROOT / "docs/store.md").read_text(), re.S)
+    (grants,) = re.findall(
+        r"```sql\n(GRANT.*?)```", (ROOT / "docs/how-to/store.md").read_text(), re.S
+    )
     limited = url.replace(f"mmsrelay:{postgres.password}", "mms_agent:secret")
     owner, connection = await Postgres.open(url), await asyncpg.connect(url)
     await connection.execute("CREATE ROLE mms_agent LOGIN PASSWORD 'secret'")
