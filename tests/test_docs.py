@@ -110,7 +110,7 @@ async def shell(script, folder):
 
 async def test_the_readmes_chain_refuses_its_message(tmp_path):
     page = PAGES[ROOT / "README.md"]
-    (tmp_path / "relay.yaml").write_text(*blocks(page, "yaml"))
+    (tmp_path / "chain.yaml").write_text(*blocks(page, "yaml"))
     script = blocks(page, "sh")[1].removeprefix(".venv/bin/")
     assert "Refused by blocklist" in await shell(script, tmp_path)
 
