@@ -153,7 +153,4 @@ def build_chains(config: Config, services: Services) -> Chains:
         contexts[SMTP_PATH] = registry.build(
             services, config.smtp.request, config.smtp.response, "smtp"
         )
-    # A preset MMSC URL may begin as a link does. But links that have a URL or a context of their
-    # own may be open to the world, through a proxy that leaves a caller's headers in place.
-    apart = config.web.url or any(LINK_PATH in each.paths for each in config.contexts.values())
-    return Chains(services, contexts, browsers_only=None if apart else LINK_PATH)
+    return Chains(services, contexts)

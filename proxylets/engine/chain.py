@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from mmscodecs.errors import Problem, Refusal
 from mmscodecs.operations import Accepted, Deleted, Reply
-from mmscodecs.wsp_types import MMS_MESSAGE
 from proxylets.engine import hooks, refusals
 from proxylets.engine.exchange import BodyError, Exchange, Response
 from proxylets.engine.proxylet import FINISH, PROCEED, RESPOND, Proxylet, Responders, Verdict
@@ -198,18 +197,10 @@ def _labels(request: str, interface: Interface | None) -> tuple[str, str]:
     return operation, interface.name if interface else "none"
 
 
-def _posts_a_pdu(exchange: Exchange) -> bool:
-    content_type = exchange.headers.get("Content-Type", "").lower()
-    return exchange.method == "POST" and content_type.startswith(MMS_MESSAGE)
-
-
 class Chains:
-    """Every context, by path prefix. A phone's POST passes over the prefix `browsers_only`."""
+    """Every context, by path prefix."""
 
-    def __init__(
-        self, services: Services, contexts: Mapping[str, Context], browsers_only: str | None = None
-    ) -> None:
-        self._browsers_only = browsers_only
+    def __init__(self, services: Services, contexts: Mapping[str, Context]) -> None:
         self._contexts = sorted(contexts.items(), key=lambda pair: -len(pair[0]))
         self._services, self._events = services, services.events
         self._requests = services.metrics.requests
@@ -220,8 +211,6 @@ class Chains:
         response = exchange.response or _NOT_HERE
         for prefix, context in () if exchange.response else self._contexts:
             if exchange.path.startswith(prefix):
-                if prefix == self._browsers_only and _posts_a_pdu(exchange):
-                    continue
                 response = await context.run(exchange)
                 break
         notes, reply = exchange.notes, exchange.reply

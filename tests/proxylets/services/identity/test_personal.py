@@ -67,12 +67,9 @@ async def test_a_personal_url_is_enough_to_fetch_from_the_mmbox(tmp_path):
         assert url[-10:] not in f"{relay.log()} {await relay.rows('SELECT * FROM refusals')}"
 
 
-@pytest.mark.parametrize(("web", "status"), [({}, 200), ({"url": "https://m.example"}, 404)])
-async def test_a_preset_url_may_begin_like_a_link_unless_links_are_published(tmp_path, web, status):
-    async with running(tmp_path, web=web) as relay:
-        sent = await request(f"{relay.url}/v/mms?a=b", send_req(), headers=[("X-MSISDN", ALICE)])
-        assert sent[0] == status
-        assert len(await relay.rows("SELECT id FROM messages")) == (status == 200)
+async def test_nobody_sends_by_the_path_of_web_links_which_is_open_to_the_world(relay):
+    sent = await request(f"{relay.url}/v/mms?a=b", send_req(), headers=[("X-MSISDN", ALICE)])
+    assert (sent[0], await relay.rows("SELECT id FROM messages")) == (404, [])
 
 
 async def test_the_doctor_tries_every_source_on_a_store_in_use(tmp_path):
