@@ -80,6 +80,15 @@ _NOT_CHARSETS = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "un
 _WINDOWS = {"cp874", *(f"cp{page}" for page in range(1250, 1259))}
 _ADDITIONS = {"cp1255": {0xCA: "\u05ba"}, "koi8-u": {0xAE: "ў", 0xBE: "Ў"}}
 _DOUBLE_BYTE = {"cp932", "cp949", "euc_jp", "iso2022_jp_ext", "gb18030", "big5hkscs"}
+_HONG_KONG_2008 = dict(
+    zip(
+        (bytes([0x87, trail]) for trail in (*range(0x7A, 0x7F), *range(0xA1, 0xE0))),
+        "㡵𡵓𣚞𦀡㻬𥣞㫵竼龗𤅡𨤍𣇪𠪊𣉞䌊蒄龖鐯䤰蘓墖靊鈘秐稲晠権袝瑌篅枂稬剏遆"
+        "㓦珄𥶹瓆鿇垳䤯呌䄱𣚎堘穲𧭥讏䚮𦺈䆁𥶙箮𢒼鿈𢓁𢓉𢓌鿉蔄𣖻䂴鿊䓡𪷿拁灮鿋",
+        strict=True,
+    )
+)
+"""What HKSCS-2008 added to Big5. Python's table is that of 2004."""
 _MOST_MENDED = 50_000
 """Each costs a call. Bytes with more faults than this are not text in that character set."""
 _MEND = "mmscodecs.mend"
@@ -155,7 +164,7 @@ def _mend(error: UnicodeError) -> tuple[str, int]:
     low, high = (0x21, 0x7E) if seven_bits else (0xA1, 0xFE)
     with suppress(UnicodeError):
         if codec == "big5hkscs":
-            return pair.decode("cp950"), at + 2
+            return _HONG_KONG_2008.get(pair) or pair.decode("cp950"), at + 2
         if "jp" in codec and len(pair) == 2 and all(low <= byte <= high for byte in pair):
             return _as_shift_jis(pair[0] - low, pair[1] - low).decode("cp932"), at + 2
     # The second byte belongs to the character, unless it is ASCII and can stand alone.

@@ -87,7 +87,7 @@ class Settings(Section):
         if hubs and numbering and not local:
             raise ValueError(
                 f"every number is local, so {hubs[0]} would get none as the default peer:"
-                " set numbering.local_prefixes"
+                ' set numbering.local_prefixes to the numbers of your own network, as in ["+1555"]'
             )
         if peers and "smtp" in info.data and not (info.data["smtp"] and info.data["smtp"].listen):
             raise ValueError("peers answer by SMTP, so set smtp.listen and smtp.domain")

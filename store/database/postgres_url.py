@@ -42,7 +42,8 @@ class PostgresUrl:
     def parse(cls, url: str) -> "PostgresUrl":
         try:
             parsed = cls(_parameters(url))
-            if parsed.timeout < 0 or not all(0 < port < 65536 for port in parsed.ports):
+            _ = parsed.timeout  # it must be a number
+            if not all(0 < port < 65536 for port in parsed.ports):
                 raise ValueError
         except ValueError:
             raise ValueError(
@@ -66,7 +67,7 @@ class PostgresUrl:
     @property
     def timeout(self) -> int:
         """For making a connection, or 0."""
-        return int(self.parameters.get("connect_timeout", 0))
+        return max(int(self.parameters.get("connect_timeout", 0)), 0)
 
     @property
     def place(self) -> str:

@@ -102,7 +102,7 @@ def test_limits_hold_exactly(limit):
 BROKEN = {
     "base64": b"Content-Transfer-Encoding: base64\n\nQUJDR",
     "no end of headers": b"To: " + b"a" * 200_000,
-    "header fields": b"To: a\n" * 600 + b"\n",
+    "header fields": b"To: a@b\n" * 600 + b"\n",
     "too many parameters": b"Content-Type: a/b" + b";" * 200 + b"\n\n",
     "unreadable parameters": b"Content-Type: a/b; n*=x; n*0=y\n\n",
 }

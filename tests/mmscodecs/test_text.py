@@ -51,6 +51,7 @@ def test_decode(written, codec, label):
         (b"\x1b$B-!|b66\x1b(B!", "iso-2022-jp", "①髙橋!"),
         (b"\x805", "gb2312", "€5"),
         (b"\x9d\xef", "big5", "嘅"),
+        (b"\x87\x7a\x87\xdf!", "big5", "㡵鿋!"),
         (b"\xae", "koi8-u", "ў"),
         (b"\x81\xe9", "latin1", "\x81é"),
         (b"\x85\x9f\x82\xc5\x82\xb7", "sjis", "\ufffdです"),

@@ -18,7 +18,9 @@ _LONGEST_LIST = 16 * 1024
 _MAIL_ID = re.compile(r"<[!-;=?-~]{1,250}>")
 _TAG = re.compile(r"(?<=[\w)])\+.*")
 _NOT_IN_NAME = re.compile(r"[^\w.+-]", re.ASCII)
-_NOT_A_HEADER = re.compile(rb"[^\0\r\n]{0,1000}(?:\0|\r+[^\r\n])")
+_NOT_A_HEADER = re.compile(
+    rb"[^\0\r\n]{0,1000}\0+[^\0\r\n]|[\w-]{1,100}:[^\r\n]{0,1000}\r+[\w-]{1,100}:"
+)
 _TYPE = re.compile(r"/TYPE=\w+(?=@)", re.IGNORECASE)
 _SPELLING = re.compile(r"(?<=[0-9]) ?\(0\)|[ ()]")  # as in +44 (0)20 7946 0000
 _PRIORITIES = {"1": "high", "2": "high", "4": "low", "5": "low"}

@@ -35,7 +35,9 @@ def merge(alternatives: list[list[Part]]) -> list[Part]:
     has_body = bool(body) and not _is_apology(body[0])
     for parts in filled:
         if parts is not best:
-            repeated = {id(part) for part in _body(parts)} if has_body else set()
+            # A second plain text is no other rendering. It may be another language, or a file.
+            rendering = _body(parts) if has_body else []
+            repeated = {id(part) for part in rendering if part.content_type != PLAIN_TEXT}
             others = [part for part in parts if id(part) not in repeated]
             pages = (p for p in parts if id(p) in repeated and p.content_type == _HTML)
             others += [picture for page in pages for picture in embedded_pictures(page.data)]
@@ -54,6 +56,7 @@ def embedded_pictures(page: bytes) -> Iterator[Part]:
 def _body(parts: list[Part]) -> list[Part]:
     """Those that render the body. Apple Mail cuts its HTML in pieces, around the attachments."""
     found = [p for p in parts if p.content_type in _RENDERINGS and not p.name and p.data.strip()]
+    found = [part for part in found if part.content_type == _HTML] or found
     found = [part for part in found if part.content_type == found[0].content_type]
     return found[:1] if found and found[0].content_type == PLAIN_TEXT else found
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mmscodecs.errors import excerpt
-from mmscodecs.message import PLAIN_TEXT, Limits, bare_id
+from mmscodecs.message import PLAIN_TEXT, SMIL, Limits, bare_id
 from mmscodecs.mime import encodings, headers
 from mmscodecs.mime.encodings import damaged
 from mmscodecs.wsp_types import clean_type
 
 MAIL = "message/rfc822"
 _FIRST_DELIMITER = re.compile(rb"^--([!-~]{1,200})[ \t]*\r?\ncontent-", re.I | re.MULTILINE)
+_NOTICE = re.compile(rb"mime|multi-?part", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Entity:
         for section in _sections(body, boundary, self.whole):
             entities.append(_parse(section, usual, body))
             limits.check_parts(len(entities) - 1)  # one more may be an MM7 envelope
+        if self.whole and self.content_type == "multipart/mixed":
+            return _text_before(body, boundary, entities) + entities
         return entities
 
 
@@ -78,19 +81,28 @@ def _delimiter(boundary: str) -> re.Pattern[bytes]:
     return re.compile(b"\n" + marker + rb"(?:(--)[ \t]*+(?=[\r\n]|\Z)|[ \t]*+(\r?)(?=\n))")
 
 
+def _text_before(body: bytes, boundary: str, entities: list[Entity]) -> list[Entity]:
+    """A script that leaves out the first boundary has its words where programs put a notice."""
+    if any(e.is_multipart or e.content_type in (PLAIN_TEXT, "text/html", SMIL) for e in entities):
+        return []
+    before = body.partition(b"--" + boundary.encode())[0].strip()
+    is_notice = _NOTICE.search(before) and not before.lower().startswith(b"content-")
+    return [parse(before)] if before and not is_notice else []
+
+
 def _sections(body: bytes, boundary: str, whole: bool) -> Iterator[bytes]:
     body = b"\n" + body
-    start, crlf = None, False
+    start, crlf, closed = None, False, False
     for found in _delimiter(boundary).finditer(body):
-        if start is not None:
+        if start is not None and (not closed or body[start : found.start()].strip()):
             section = body[start : found.start()]
             # Where lines end in a bare LF, a CR before the delimiter is the part's own.
             yield section.removesuffix(b"\r") if crlf else section
-        if found[1]:
-            return
-        start, crlf = found.end() + 1, bool(found[2])
-    if start is None or not whole:
+        # Scripts close after every part, or use one boundary at every depth, so more may follow.
+        closed = closed or bool(found[1])
+        start, crlf = None if found[1] else found.end() + 1, bool(found[2])
+    if not closed and (start is None or not whole):
         fault = "never appears" if start is None else "is never closed: the body is cut short"
         raise damaged(f"the boundary {excerpt(boundary)} {fault}")
-    if body[start:].strip():
+    if start is not None and body[start:].strip():
         yield body[start:].removesuffix(b"\r\n" if crlf else b"\n")

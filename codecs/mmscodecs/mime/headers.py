@@ -20,6 +20,13 @@ _KNOWN_FIELD = re.compile(
     rb"|(?:content|x)-[\w/-]{1,100}|(date))[ \t]{0,10}:",
     re.IGNORECASE | re.MULTILINE,
 )
+_SURE_FIELD = re.compile(
+    rb"^(?:(?:subject|return-path|message-id|mime-version|(?:content|x-mms)-[\w/-]{1,100}) ?:"
+    rb"|(?:from|to|b?cc|sender|reply-to)[ \t]{0,10}:.{0,998}@|received: ?(?:from|by) )",
+    re.IGNORECASE | re.MULTILINE,
+)
+"""No line of prose reads like these, as "From: the yard" and "X-ray: done" may."""
+_ANY_FIELD = re.compile(b"^" + _FIELD.pattern, re.MULTILINE)
 _MIME_FIELD = re.compile(rb"^(?:content-type|mime-version|message-id):", re.I | re.MULTILINE)
 _NOT_TEXT = re.compile(rb"^content-[\w-]{1,20}: ?(?:multipart/|base64)", re.I | re.MULTILINE)
 _CHARSET = re.compile(rb"""charset=["']?([\w.:-]{1,40})""", re.IGNORECASE)
@@ -43,10 +50,14 @@ def split(data: bytes) -> tuple[bytes, bytes]:
     starts_well = _FIELD.match(head) or head.startswith(b"From ") or _MIME_FIELD.search(head)
     if not starts_well or all(field[1] for field in known):  # "Alarm: door open" is no header
         return b"", data
-    # What follows the last header that we know is the body, unless it too looks like headers.
     has_body = blank is not None and (len(data) > blank.end() + 4 or data[blank.end() :].strip())
     if blank and has_body and _NOT_TEXT.search(head):
         return head, data[blank.end() :]
+    if blank or len(data) <= _LONGEST_HEAD:
+        well_formed = has_body and len(known) == len(_ANY_FIELD.findall(head))
+        if not (well_formed or _SURE_FIELD.search(head)):
+            return b"", data
+    # What follows the last header that we know is the body, unless it too looks like headers.
     at = known[-1].start()
     for count, line in enumerate(head[at:].split(b"\n")):
         after_semicolon = head[max(at - 3, 0) : at].rstrip().endswith(b";")

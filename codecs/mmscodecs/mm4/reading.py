@@ -16,6 +16,7 @@ from mmscodecs.text import one_line
 from mmscodecs.wrappers import opening
 
 _ADDRESS = re.compile(r'(?:"[^"]{0,320}"|[^,;])+')
+_GROUP_NAME = re.compile(r'^ ?(?:"[^"]{0,320}" ?|[^"<@:]{1,320}):(?![^<]*:)')
 _SECONDS = re.compile(r"[0-9]{1,10}")
 _NUMBERED = re.compile(r"(?:^|, )([0-9]{1,3}) ?,")
 _MAILBOX = re.compile(r"[\w.+/=*#-]{1,64}@[\w.-]{1,253}", re.ASCII)
@@ -40,7 +41,10 @@ class Mail:
         return self.field(name).lower() == word
 
     def addresses(self, name: str) -> tuple[str, ...]:
-        return tuple(filter(None, map(str.strip, _ADDRESS.findall(self.header(name)))))
+        found = _ADDRESS.findall(written := self.header(name))
+        if ";" in written:
+            found = [_GROUP_NAME.sub("", address) for address in found]
+        return tuple(filter(None, map(str.strip, found)))
 
     @property
     def is_mm4(self) -> bool:

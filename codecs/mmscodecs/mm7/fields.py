@@ -20,6 +20,7 @@ _STANDARD = {
 _SYNONYMS = {
     **dict.fromkeys(("expiry", "expirytime", "expirationdate", "expirationtime"), "expirydate"),
     **dict.fromkeys(("deliverytime", "earliestdeliverydate"), "earliestdeliverytime"),
+    **dict.fromkeys(("earliestdelivery", "earliesttime"), "earliestdeliverytime"),
     **dict.fromkeys(("readreport", "readreplyreport"), "readreply"),
 }
 _MOST_SLIPS = 2
@@ -68,7 +69,8 @@ class Fields:
     def every(self, name: str) -> list[Node]:
         key = name.lower()
         if key not in self._taken:
-            written = key if key in self._left else self._misspelt.get(key, key)
+            is_given = not all(map(_is_blank, self._left.get(key, ())))
+            written = key if is_given else self._misspelt.get(key, key)
             self._taken[key] = found = self._left.pop(written, [])
             if found and written != key:
                 self._remarks.add(f"read {found[0].name} as {name}")
@@ -97,9 +99,13 @@ class Fields:
 
     def report_the_rest(self) -> None:
         for node in chain.from_iterable(self._left.values()):
-            is_blank = not (node.note or node.element.attrib or len(node.element))
-            if not (is_blank and node.name.lower() in _STANDARD):  # toolkits write every field
+            if not (_is_blank(node) and node.name.lower() in _STANDARD):
                 self._remarks.ignored(node)
+
+
+def _is_blank(node: Node) -> bool:
+    """Toolkits write every field, whether or not it has a value."""
+    return not (node.note or node.element.attrib or len(node.element))
 
 
 def _meant_by(written: str) -> str | None:

@@ -106,7 +106,8 @@ class _Reader:
 
     def _submit(self) -> Submit:
         body = self._body
-        if body.one("ReplyCharging"):
+        charging = body.one("ReplyCharging")  # an empty one asks for it
+        if charging and _BOOLEANS.get(charging.note.lower(), True):
             raise Refusal(Problem.DENIED, "reply charging is not supported")
         shown, recipients = self._recipients()
         message = Message(
@@ -178,6 +179,9 @@ class _Reader:
         for group in chain.from_iterable(self._body.every("Recipients")):
             listed = shown.get(name := group.name.lower())
             if listed is None and name not in ("number", "rfc2822address", "shortcode"):
+                if not any(address.note for address in _innermost(group)):
+                    self._remarks.ignored(group)
+                    continue
                 raise corrupt(f"Recipients holds {excerpt(group.name)}, not To, Cc or Bcc")
             if listed is None:
                 self._remarks.add(f"read a {group.name} outside To, Cc and Bcc as Bcc")
@@ -218,7 +222,11 @@ class _Reader:
         return None
 
     def _time(self, name: str) -> When | None:
-        value = self._body.value(name)
+        node = self._body.one(name)
+        if node and not node.note and len(node.element) == 1:  # as in <Relative>P1D</Relative>
+            value = next(iter(node), node).text
+        else:
+            value = self._body.value(name)
         try:
             return times.read(value, self._now, self._zone) if value else None
         except ValueError:

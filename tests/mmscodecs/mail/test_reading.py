@@ -41,8 +41,10 @@ def test_apple_mails_attachments_within_the_html():
             [leaf("image/gif", b"GIF"), multipart("related", PAGE, leaf("image/gif", b"GIF"))],
             [b"rich", b"GIF"],
         ),
+        ([PLAIN, leaf("text/plain", b"deutsch"), PLAIN], [b"plain", b"deutsch"]),
+        ([PLAIN, multipart("mixed", leaf("text/plain", b"note"), PAGE)], [b"plain", b"note"]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_only_another_rendering_is_dropped(alternatives, expected):
     assert contents(multipart("alternative", *alternatives)) == expected
@@ -57,9 +59,15 @@ def test_only_another_rendering_is_dropped(alternatives, expected):
         b"Date: today\r\nZone: 4",
         b"Door opened\r\nFrom: the yard",
         b"  indented",
+        b"To: all staff, the door is open",
+        b"Warning: fire\r\nFrom: kitchen\r\nLevel: 3",
+        b"X-ray: done\r\nCome in",
+        b"Sender: boiler\r\nStatus: hot\r\n\r\nCheck it",
+        b"Door\ropened",
+        b"Door opened\0",
         b"line\r\n" * 30_000 + b"end",
     ],
-    ids=range(7),
+    ids=range(13),
 )
 @pytest.mark.parametrize("head", [b"", b"\r\n", b"Subject: Hi\r\n\r\n"])
 def test_a_body_needs_no_headers(head, body):
@@ -89,6 +97,21 @@ def test_headers_need_no_blank_line(body):
 )
 def test_careless_multiparts(mail):
     assert contents(mail) == [b"plain", b"rich"]
+
+
+def test_parts_after_an_early_last_boundary_are_kept():
+    head = b"Content-Type: multipart/mixed; boundary=b\r\n\r\n"
+    each_closed = b"".join(b"--b\r\n%b\r\n--b--\r\n" % part for part in (PLAIN, PAGE))
+    assert contents(head + each_closed) == [b"plain", b"rich"]
+    assert contents(head + b"--b\r\n" + head + each_closed) == [b"plain", b"rich"]
+
+
+@pytest.mark.parametrize(
+    ("before", "kept"), [(b"Motion", [b"Motion"]), (b"This is a message in MIME format.", [])]
+)
+def test_the_only_words_may_stand_before_the_first_boundary(before, kept):
+    mail = multipart("mixed", leaf("image/gif", b"GIF"))
+    assert contents(mail.replace(b"\r\n\r\n", b"\r\n\r\n%b\r\n" % before, 1)) == [*kept, b"GIF"]
 
 
 def test_headers_are_read_in_their_charset_or_the_bodys():

@@ -199,3 +199,20 @@ def test_a_toolkits_wrappers_hide_nothing():
     found = opened(xml.encode())
     assert asked(found).recipients == ("1", "2")
     assert found.heading.remarks[1:] == ["ignored CallBack", "ignored Security"]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "<EarliestDelivery>P1D</EarliestDelivery>",
+        "<EarliestDeliveryTime/><EarlistDeliveryTime>P1D</EarlistDeliveryTime>",
+        "<EarliestDeliveryTime><Relative>P1D</Relative></EarliestDeliveryTime>",
+    ],
+)
+def test_a_delivery_time_is_found_however_it_is_wrapped(written):
+    assert read(TO + written).deliver_at == When(86400, True)
+
+
+def test_what_asks_for_nothing_refuses_nothing():
+    fields = TO.replace("</To>", "</To><Group/>") + "<ReplyCharging>false</ReplyCharging>"
+    assert read(fields).recipients == ("1",)
