@@ -33,6 +33,7 @@ _DIALECT = (
     (r"\$(\d+)", r"?\1"),
     (r"BIGSERIAL PRIMARY KEY", "INTEGER PRIMARY KEY AUTOINCREMENT"),
     (r"\bBYTEA\b", "BLOB"),
+    (r"/\* PostgreSQL only \*/.*", ""),
     (r"ALTER TABLE .* SET STORAGE \w+", ""),
     (r' COLLATE "C"', ""),
     (r"/\* (WITHOUT ROWID) \*/", r"\1"),
