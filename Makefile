@@ -4,6 +4,9 @@ RUNNABLE := .venv/.runnable
 READY := .venv/.ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
+# The tests start many interpreters, each of which would otherwise compile the whole project.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run demo test test-long lint installed reference bench campaign fuzz
 
 run: $(RUNNABLE)

@@ -151,6 +151,7 @@ async def race(agents, valve, seed):
     assert after == {404 if cancelling else "new"}, f"seed {seed}"
 
 
+@pytest.mark.long
 async def test_nothing_is_stale_when_one_agent_changes_what_the_other_serves(
     tmp_path, postgres, valve
 ):

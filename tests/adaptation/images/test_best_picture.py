@@ -69,6 +69,7 @@ def converted(data, source=JPEG, target=PNG):
 
 @needs_data
 @pytest.mark.parametrize("content_type", [JPEG, HEIC])
+@pytest.mark.long
 async def test_a_cameras_photo_fills_what_each_model_allows(adapter, content_type):
     shot = Image.blend(photo(2000, 1500), noise(2000, 1500), 0.05).resize((4000, 3000))
     if content_type == HEIC:

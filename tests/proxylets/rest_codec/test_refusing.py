@@ -25,7 +25,7 @@ def upload(data=PHOTO, **fields):
 
 
 async def test_bad_input_is_named_and_leaves_nothing(tmp_path):
-    shop = {"lists": {"fans": [BOB]}, "timeout": 0.5}
+    shop = {"lists": {"fans": [BOB]}}
     async with application(tmp_path, shop, limits={"message_size": len(PHOTO) + 100}) as app:
         photo, never = f"{app.url}/photo", asyncio.Event()
         app.answers["/ftp"].append(web.Response(status=302, headers={"Location": "ftp://x/"}))
@@ -55,7 +55,6 @@ async def test_bad_input_is_named_and_leaves_nothing(tmp_path):
             ({"MediaUrl": [photo] * 2}, 21620, "MediaUrl 2"),
             ({"MediaUrl": f"{app.url}/gone?key=hush"}, 11200, "404"),
             ({"MediaUrl": f"{app.url}/ftp"}, 11200, "redirects"),
-            ({"MediaUrl": f"{app.url}/slow"}, 11200, "0.5 s"),
         ):
             status, error = await app.post(**fields)
             assert (status, error["status"], error["code"]) == (400, 400, code), error
@@ -194,3 +193,10 @@ async def test_try_makes_a_form(tmp_path):
     words = ["try", "photo.jpg", "--text", "hi", "--path", messages_path("shop")]
     printed = await run([*words, "--config", "relay.yaml"], tmp_path)
     assert "Answered with 201" in printed and "would be queued for handset" in printed
+
+
+async def test_media_that_never_comes_is_given_up(tmp_path):
+    shop = {"timeout": 0.05}
+    async with application(tmp_path, shop, limits={"message_size": len(PHOTO) + 100}) as app:
+        status, error = await app.post(MediaUrl=f"{app.url}/slow")
+        assert (status, error["code"], "0.05 s" in error["message"]) == (400, 11200, True)

@@ -80,6 +80,7 @@ async def test_postgres_as_directory_and_store(tmp_path, postgres, kind):
     await database.close()
 
 
+@pytest.mark.long
 async def test_a_second_broadcast_fetches_only_its_new_numbers(tmp_path):
     numbers = [number(2_000_000 + n * 7919 % 11_000) for n in range(11_000)]
     section = crm(tmp_path, [(n, 1, "Y") for n in numbers], mms_capable="extra")

@@ -57,7 +57,8 @@ async def test_workers_stop_when_their_supervisor_is_killed(tmp_path):
 
 
 async def test_a_fault_at_start_stops_the_supervisor_with_its_cause(tmp_path):
-    (tmp_path / "data").write_text("a file, where the folder should be")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "store.db").write_text("not a database" * 100)
     async with network() as net:
         with pytest.raises(RuntimeError, match=r"store\.db cannot be opened"):
             async with relay_process(tmp_path, net.settings(tmp_path) | {"workers": 2}):

@@ -230,7 +230,7 @@ def test_a_bad_backend_is_refused(backend):
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "store.cache.redis", raising=False)
     monkeypatch.setitem(sys.modules, "redis.asyncio", None)
-    with pytest.raises(StoreError, match=r"mmsrelay\[redis\]"):
+    with pytest.raises(StoreError, match=r"pip install '\.\[redis\]'"):
         shared_cache(CacheSettings(backend="redis://127.0.0.1:1"))
 
 

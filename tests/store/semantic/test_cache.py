@@ -106,6 +106,7 @@ def assert_sound(segments):
     assert segments.size == sum(segment.size for segment in segments.by_use) <= segments.capacity
 
 
+@pytest.mark.long
 async def test_every_answer_is_the_databases():
     database, cases, sources = Database(), Counter(), Counter()
     for seed in range(2000):

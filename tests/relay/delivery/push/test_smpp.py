@@ -148,6 +148,7 @@ def held():
     return sum(type(each) is Job for each in everything), len(everything)
 
 
+@pytest.mark.long
 async def test_a_broadcast_waits_on_disk_while_the_smsc_is_down(tmp_path):
     port, everyone = free_port(), [number(2000000 + n) for n in range(10_000)]
     async with running(tmp_path, push=settings(port)) as relay:

@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from adaptation.images.pool import MediaError
 from relay.lab.simulation import live, media
 from relay.lab.simulation.calls import Calls
@@ -14,6 +16,7 @@ def tiny(**changes):
     return Population(workload, 12, made_up_models(5, 1), 1)
 
 
+@pytest.mark.long
 async def test_a_real_relay_passes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert await live.main(tiny(replaced=0.5, cancelled=0.4), live.Length(16)) == 0
