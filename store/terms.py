@@ -55,8 +55,13 @@ GONE = (CANCELLED, RECALLED, EXPIRED, UNREACHABLE)
 SEND, DELIVERY_REPORT, READ_REPORT = "send", "delivery_report", "read_report"
 RECALL = "recall"
 """Asks a handset to delete a message that it has fetched."""
+SENT_STATUS, CANCEL_STATUS = STATUSES = ("sent_status", "cancel_status")
+"""Calls to a StatusCallback, of events for which there is no delivery report. They are free."""
 RESEND, RESPONSE = PEER_MAILS = ("resend", "response")
 """These jobs belong to a finished MM4 mail, and not to a delivery."""
+
+GATEWAY_QUEUED = "the gateway only queued it, since its own link to the SMSC was down"
+"""The cause kept with a notification that was taken, but could go no further just then."""
 
 LEASE = 600.0
 """A claim lapses after this long even if its agent lives, in case that agent is frozen."""

@@ -82,8 +82,8 @@ class Sms(NamedTuple):
 
 
 class Kannel:
-    def __init__(self, kind, port, log):
-        self._log = log
+    def __init__(self, kind, port, log, smsc):
+        self._log, self.smsc = log, smsc
         url = f"http://127.0.0.1:{port}/{'wappush' if kind == 'pap' else 'cgi-bin/sendsms'}"
         login = {"username": "relay", "password": "p&ss word"}
         self.push = {"type": kind, "url": url, "sender": "1000", **login}
@@ -143,4 +143,4 @@ async def kannel(folder, kind="sendsms", smpp_port=None):
             )
         stack.push_async_callback(smsc.wait)
         stack.callback(_kill, smsc)
-        yield Kannel(kind, ports[kind], log)
+        yield Kannel(kind, ports[kind], log, smsc)

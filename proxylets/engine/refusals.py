@@ -44,6 +44,8 @@ async def record(
     elif response.status == 404 and exchange.wire is None and "upstream" not in notes:
         problem, reason = WRONG_PATH, f"nothing is served at {path or 'the SMTP port'}"
         operation = "retrieve" if token and exchange.method == "GET" else operation
+    elif exchange.method == "HEAD" and response.status == 405:
+        return  # so `doctor` asks whether this is a relay, and no customer has been refused
     else:
         problem, reason = "other", f"{exchange.method[:20]} was answered with {response.status}"
     if problem not in ("unidentified", "temporary"):

@@ -23,6 +23,8 @@ DELIVERIES = {
     "send": "A message was sent to a VASP, a peer or the smarthost.",
     "delivery_report": "A delivery report was sent to a message's sender.",
     "read_report": "A read report was sent to a message's sender.",
+    "sent_status": "A StatusCallback was told that its message is sent.",
+    "cancel_status": "A StatusCallback was told that its message is cancelled.",
     "recall": "A handset was asked to delete a message that it had fetched.",
     "resend": "An MM4 mail was sent again, since the peer had not answered it.",
     "response": "An MM4 response was sent to a peer.",

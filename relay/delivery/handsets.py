@@ -19,6 +19,9 @@ class Gateway(ABC):
     `validity` is the seconds for which the network should try to deliver it.
     """
 
+    caveat = ""
+    """As `Link.caveat`."""
+
     @abstractmethod
     async def push(self, number: str, pdu: bytes, validity: int = A_DAY) -> None: ...
 
@@ -63,6 +66,10 @@ class HandsetLink(Link):
         self._web, self._link_base = config.web, config.link_base
         self._clock = clock
         self._gateway = gateway
+
+    @property
+    def caveat(self) -> str:
+        return self._gateway.caveat
 
     async def send(self, job: Job) -> None:
         if job.held:

@@ -76,6 +76,11 @@ class Link(ABC):
         self.believes: Callable[[Job], bool] = lambda job: True
         """Whether a final refusal stands. A link that writes its own results must ask this."""
 
+    @property
+    def caveat(self) -> str:
+        """Why the job that was taken last may yet be held up. Usually empty."""
+        return ""
+
     @abstractmethod
     async def send(self, job: Job) -> Sequence[Outcome] | None:
         """Return once the destination has taken the job.

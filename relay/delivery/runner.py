@@ -205,6 +205,8 @@ class QueueRunner:
             return self._record_each(job, outcomes, Attempt(now, successes))
         self.health.succeeded(job)
         queues.sent(job, self._services.settings.web.after)
+        if self.link.caveat and job.kind == terms.SEND:
+            self._services.store.deliveries.explain(job.token, self.link.caveat)
         self._record(job, "sent")
 
     def _fail(self, job: Job, error: Exception, attempt: Attempt) -> None:

@@ -21,6 +21,7 @@ from store.messages.queues import Job
 
 log = logging.getLogger(__name__)
 _MEDIA_LAST_AT_LEAST = 3600
+_STATUSES = {terms.SENT_STATUS: resources.SENT, terms.CANCEL_STATUS: resources.Status("canceled")}
 
 
 class Webhooks:
@@ -33,7 +34,7 @@ class Webhooks:
 
     async def report(self, job: Job, message: Message) -> None:
         """To the message's StatusCallback, or else to the VASP's `url`."""
-        status = resources.status_of(job.state)
+        status = _STATUSES.get(job.kind) or resources.status_of(job.state)
         if job.kind == terms.READ_REPORT:
             status = resources.Status("delivered" if job.read_status == "deleted" else "read")
         form = webhooks.status_form(self._vasp.id, message, job.recipient, status)

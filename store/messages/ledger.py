@@ -57,6 +57,11 @@ class Entry:
     recipients: int
     delivery_report: int
     read_report: int
+    interface: int
+
+    @property
+    def has_status_callback(self) -> bool:
+        return bool(self.delivery_report) and self.interface == terms.Interface.REST
 
     def queue(self, kind: str) -> str:
         return self.route if kind in (SEND, RECALL) else self.origin
@@ -65,6 +70,8 @@ class Entry:
 _LONGEST_CAUSE = 300
 _NOT_FETCHED = "the phone did not fetch it before it expired"
 _REPORT_CAUSES = {DELIVERY_REPORT: "its delivery report: ", READ_REPORT: "its read report: "}
+_REPORT_CAUSES |= dict.fromkeys(terms.STATUSES, "its status report: ")
+_OF_A_REPORT = tuple(_REPORT_CAUSES.values())
 _REPORT_BITS = {DELIVERY_REPORT: 1, READ_REPORT: 2, RECALL: 4}
 _NAMES = [field.name for field in fields(Entry)]
 _CHANGEABLE = _NAMES[: _NAMES.index("recipient")]
@@ -214,14 +221,15 @@ class Ledger:
         elif cause and (
             entry.state == terms.RETRIEVED
             or not entry.cause
-            or entry.cause.startswith(tuple(_REPORT_CAUSES.values()))
+            or entry.cause.startswith(_OF_A_REPORT)
         ):
             self.explain(entry, at, _REPORT_CAUSES[kind] + cause)
 
     def expire(self, entry: Entry, at: float) -> bool:
         """As `settle`. A cause that still holds is kept, and otherwise the expiry gives one."""
         cause = ""
-        if not entry.cause or (entry.cause_at or 0) < (entry.first_sent_at or 0):
+        outdated = (entry.cause_at or 0) < (entry.first_sent_at or 0)
+        if not entry.cause or outdated or entry.cause.startswith(_OF_A_REPORT):
             sent = entry.first_sent_at is not None
             cause = _NOT_FETCHED if sent else "it expired before it could be sent"
         return self.settle(entry, at, terms.EXPIRED, cause)
@@ -278,6 +286,8 @@ class Ledger:
     def _finish(self, entry: Entry, at: float, state: str, report_at: float | None = None) -> None:
         if state != entry.state and (state in terms.FAILED or state == terms.CANCELLED):
             self._undelivered.append(entry)
+            if state == terms.CANCELLED and entry.has_status_callback:
+                self.enqueue(entry, terms.CANCEL_STATUS, self._due(entry, at))
         entry.state, entry.settled_at = state, at
         wanted = entry.delivery_report and entry.report_allowed and state != terms.CANCELLED
         if wanted and not entry.reports_sent & _REPORT_BITS[DELIVERY_REPORT]:
@@ -290,6 +300,10 @@ class Ledger:
         route = entry.queue(kind)
         if terms.is_peer(route):  # the job has become a mail, which keeps its own account
             return
+        if kind in (DELIVERY_REPORT, terms.CANCEL_STATUS) and entry.has_status_callback:
+            self.drop(entry, terms.SENT_STATUS)  # a late retry would seem to undo the outcome
+        if kind in terms.STATUSES:
+            return self.drop(entry, kind)
         self.passed_on(entry, at, kind)
         if kind == DELIVERY_REPORT and state in terms.PROVISIONAL and state != entry.state:
             entry.reports_sent &= ~_REPORT_BITS[kind]  # the outcome came while this was leaving
@@ -330,6 +344,8 @@ class Ledger:
             repeat = entry.notifications
             entry.notifications += 1
             entry.first_sent_at, entry.last_sent_at = entry.first_sent_at or at, at
+            if entry.delivery_report and not repeat:
+                self._tell_sent(entry, at)
         else:
             if kind == DELIVERY_REPORT:
                 entry.reported_at = entry.reported_at or at
@@ -338,6 +354,13 @@ class Ledger:
         if not repeat:
             for record in charging.SENT[entry.queue(kind).partition(":")[0], kind]:
                 self._charge(entry, at, record)
+
+    def _tell_sent(self, entry: Entry, at: float) -> None:
+        """Only if the outcome is yet to come. A mailbox or a VASP that takes a message has it."""
+        is_open = entry.settled_at is None or entry.unconfirmed
+        goes_on = entry.route == HANDSET or terms.is_peer(entry.route)
+        if entry.has_status_callback and is_open and goes_on:
+            self.enqueue(entry, terms.SENT_STATUS, self._due(entry, at))
 
     def hand_over(self, entry: Entry, at: float, kind: str) -> None:
         if kind == SEND:

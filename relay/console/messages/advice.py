@@ -31,6 +31,13 @@ _BY_REASON = {
     "password is wrong|login is wrong": "Compare the caller's login with its entry under `vasps` "
     "or `peers`.",
     "may not call from": "If that address is the VASP's, add it to its `allow` list.",
+    "among the account's senders": "The VASP must send from its short code. If that sender is "
+    "its own, add it to the VASP's `senders`.",
+    "VASP's fetch_from": "If that address is the VASP's own, add its network to `fetch_from`.",
+    "^MediaUrl .* cannot be fetched: (?!with it)": "The application must give a URL that answers "
+    "from the relay's host, with no login.",
+    "^not supported: .* this request takes": "The application must leave that parameter out. "
+    "To send a file with curl, write `-F Media=@FILE`.",
     "requests a minute": "The sender may try again in a minute. The limit is `per_minute`, of "
     "`rate_limit` or of the VASP.",
     "today's quota": "The quota starts again at midnight UTC. It is the VASP's `daily_recipients`.",
@@ -86,6 +93,10 @@ _REASONS = [(re.compile(pattern), advice) for pattern, advice in _BY_REASON.item
 SILENT_PHONE = (
     "Check that the phone is on, with mobile data and the right MMS APN, and that it can reach "
     "`public_url`."
+)
+QUEUEING_GATEWAY = (
+    "Look at the SMSC on Kannel's status page. Kannel sends what it holds once that is online; "
+    "if it is, check the phone."
 )
 DEFERRING_PHONE = "The customer must tap the message, or turn on automatic download."
 SEND_AGAIN = "The sender must then send it again."

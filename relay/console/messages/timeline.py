@@ -33,6 +33,8 @@ _EVENTS = _WORDS | {"notified": "Notified", "reported": "Sender told", "deleted"
 _JOBS = {
     terms.DELIVERY_REPORT: "Send the delivery report",
     terms.READ_REPORT: "Send the read report",
+    terms.SENT_STATUS: "Tell the application that it was sent",
+    terms.CANCEL_STATUS: "Tell the application that it was cancelled",
     terms.RECALL: "Ask the phone to delete it",
 }
 
@@ -156,6 +158,8 @@ class Story:
             return Why(
                 "The phone put off the download, and has not fetched it.", advice.DEFERRING_PHONE
             )
+        if row.cause == terms.GATEWAY_QUEUED and (row.cause_at or 0) >= (row.last_sent_at or 0):
+            return Why(_sentence(row.cause), advice.QUEUEING_GATEWAY)
         if row.notifications and self._to_phone:
             if row.link_sent:
                 return Why(
@@ -210,7 +214,9 @@ class Story:
         if row.cause and row.cause_at is not None and row.route:
             if self._error and not self._fetch_refused and not ended_by_it:
                 is_report = row.cause_at > (row.settled_at or row.cause_at)
+                is_report |= row.cause.startswith("its status report")
                 event = "report_failed" if is_report else "sending_failed"
+                event = "held_up" if row.cause == terms.GATEWAY_QUEUED else event
                 steps.append(step := _step(row.cause_at, event))
                 step.cause = self._error
             elif self._fetch_refused and not steps:

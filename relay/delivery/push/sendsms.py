@@ -1,6 +1,7 @@
 """WAP Push and text through Kannel's sendsms interface."""
 
 import asyncio
+import logging
 import re
 from contextlib import suppress
 
@@ -13,7 +14,9 @@ from relay.delivery.link import LinkDown, TryLater, Undeliverable
 from relay.delivery.push.lean_http import LeanClient
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.sms import sms_of
+from store.terms import GATEWAY_QUEUED
 
+log = logging.getLogger(__name__)
 _TEXT_CODINGS = {GSM: {"coding": "0"}, UCS2: {"coding": "2", "charset": "UTF-16BE"}}
 # Kannel gives 400 and 403 both for one bad number and for a wrong set-up. Only the text tells.
 _BAD_NUMBER = re.compile(rb"not routable|do not try again|denied by white", re.IGNORECASE)
@@ -21,6 +24,7 @@ _BAD_SET_UP = re.compile(rb"sender missing|(?<!udh) field misformed", re.IGNOREC
 _ABOUT_ONE_REQUEST = (400, 413, 414, 422)
 _NOT_LET_IN = (401, 403, 404)
 _UNKNOWN_PATH = b"Unknown request"
+_ONLY_QUEUED = b"3: Queued for later"
 _NAMES_ITSELF_WITHIN = 1
 
 
@@ -57,13 +61,18 @@ class Sendsms(Gateway):
     async def _send(self, target: str, number: str, parts: list[Sms], validity: int) -> None:
         minutes = min(validity // 60 or 1, self._most_minutes)
         target = f"{target}&validity={minutes}&to={_escape(number.encode())}"
+        only_queued = False
         for udh, data in parts:
             await self._pace.turn()
             header = f"&udh={_escape(udh)}" if udh else ""
             answer = await self._client.get(f"{target}{header}&text={_escape(data)}")
             if answer.status >= 300:
                 raise self._refusal(answer)
+            only_queued = answer.body.startswith(_ONLY_QUEUED)
         self._bad_set_up = ""
+        if only_queued and not self.caveat:
+            log.warning("Kannel is queueing notifications: its own link to the SMSC is down")
+        self.caveat = GATEWAY_QUEUED if only_queued else ""
 
     def _refusal(self, answer: Answer) -> Exception:
         if answer.status < 500 and _BAD_NUMBER.search(answer.body):

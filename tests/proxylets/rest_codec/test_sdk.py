@@ -38,6 +38,7 @@ async def test_a_photo_is_followed_to_delivered(app):
     assert (got.parts[1].data, got.parts[2].data.decode()) == (PHOTO, sent.body)
     assert b'src="photo"' in got.parts[0].data
     assert (await app.fetch(sent.sid)).status == "sent"  # a GET proves little
+    assert (await app.call())["MessageStatus"] == "sent"
 
     await phone.acknowledge(push["transaction-id"])
     status = await app.call()

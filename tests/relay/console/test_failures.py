@@ -14,6 +14,7 @@ from mmscodecs.operations import When
 from relay.console import summary
 from relay.lab.network import free_address, number, recipients
 from store.database.interface import StoreError
+from store.messages.identifiers import new_tokens
 from tests import browser as chromium
 from tests.operators import OURS, XENA, mm4, peered
 from tests.relay.console.test_api import Api, command, send
@@ -255,3 +256,13 @@ async def test_the_store_s_troubles_need_attention(relay, monkeypatch):
         patch.setattr(relay.store.database, "read", broken)
         answer = await (await api.raw("GET", "/api/summary")).json()
     assert answer["attention"][0]["title"] == "The store cannot be read"
+
+
+async def test_doctors_probe_is_not_kept_as_a_refusal(tmp_path):
+    async with running(tmp_path) as relay:
+        url = f"{relay.url}/mms/{new_tokens(0, 1)[0]}"
+        for method in ("HEAD", "PUT"):
+            async with relay.net.session.request(method, url) as response:
+                assert response.status == 405
+        await relay.later(60)
+        assert await relay.rows("SELECT reason FROM refusals") == [("PUT was answered with 405",)]

@@ -44,10 +44,11 @@ def test_answers(answer, bodies, fault):
 async def test_a_callback_needs_no_url_and_outlasts_a_restart(tmp_path):
     clock = VirtualClock(float(int(time.time())))
     async with listening() as app, network(Faulty) as net:
-        app.answers["/status"] += [web.Response(status=status) for status in (503, 302)]
+        app.answers["/status"] += [web.Response(status=status) for status in (200, 503, 302)]
         sends_only = {"url": None, "format": "mm7"}
         async with relay_in(net, tmp_path, clock, vasps=app.accounts(**sends_only)) as app.relay:
             await app.post(StatusCallback=f"{app.url}/status", ValidityPeriod="60")
+            assert (await app.call())["MessageStatus"] == "sent"
             await app.relay.later(61)
             first = await app.call()
             assert (first["MessageStatus"], first["ErrorCode"]) == ("undelivered", "30003")
@@ -57,11 +58,37 @@ async def test_a_callback_needs_no_url_and_outlasts_a_restart(tmp_path):
         shut = app.accounts(**sends_only, fetch_from=[])
         async with relay_in(net, tmp_path, clock, vasps=shut) as app.relay:
             await app.relay.later(5)
-            assert len(app.paths) == 2 and "fetch_from" in app.relay.log()
+            assert len(app.paths) == 3 and "fetch_from" in app.relay.log()
         async with relay_in(net, tmp_path, clock, vasps=app.accounts(**sends_only)) as app.relay:
             await app.relay.later(10)
             assert await app.call() == first
             assert await app.relay.rows("SELECT kind FROM jobs") == []
+
+
+async def test_sent_and_canceled_are_told_once_and_free(tmp_path):
+    async with application(tmp_path, {"cancel": "unretrieved"}) as app:
+        sid = (await app.create(body="hi", status_callback=f"{app.url}/status")).sid
+        sent = await app.call()
+        await app.relay.later(601)  # the phone is notified again
+        for _ in range(2):
+            await app.sdk(lambda messages: messages(sid).update(status="canceled"))
+        cancelled = await app.call()
+        await app.relay.later(60)
+        assert (sent["MessageStatus"], cancelled["MessageStatus"]) == ("sent", "canceled")
+        assert sent["token"] != cancelled["token"] and len(app.paths) == 2
+        assert "MM7DRRq" not in await app.relay.charges()
+
+
+async def test_sent_is_not_retried_after_the_outcome(tmp_path):
+    async with application(tmp_path) as app:
+        app.answers["/status"].append(web.Response(status=503))
+        await app.post(StatusCallback=f"{app.url}/status")
+        assert (await app.call())["MessageStatus"] == "sent"
+        await app.relay.receive(BOB)
+        assert (await app.call())["MessageStatus"] == "delivered"
+        await app.relay.settled()
+        await app.relay.later(900)
+        assert len(app.paths) == 2 and await app.relay.rows("SELECT kind FROM jobs") == []
 
 
 async def test_each_reply_is_sent_once_across_retries(tmp_path):
@@ -121,6 +148,7 @@ async def test_a_dead_url_holds_up_no_callback(tmp_path):
         for _ in range(60):
             await app.relay.phone(ALICE).send(["4040"], HELLO)
         await app.post(StatusCallback=app.url.replace("//", "//me:p%40ss@") + "#here")
+        assert (await app.call())["MessageStatus"] == "sent"
         await app.relay.receive(BOB)
         assert (await app.call())["MessageStatus"] == "delivered"
         assert app.headers["Authorization"] == aiohttp.encode_basic_auth("me", "p@ss")

@@ -5,13 +5,15 @@ import time
 import pytest
 
 from relay.config.push import PushSettings
+from relay.console.messages.models import Search
+from relay.console.messages.operations import MessageOperations
 from relay.delivery.link import LinkDown, Undeliverable
 from relay.delivery.push.pace import Pace
 from relay.delivery.push.sendsms import Sendsms
 from relay.lab.network import number
 from store.clock import Clock
 from tests.kannel import BLACK_LISTED, UNROUTABLE, kannel
-from tests.running import ALICE, BOB, HELLO, running, until
+from tests.running import ALICE, BOB, CAROL, HELLO, running, until
 from tests.smsc import SUBMIT, net_smpp
 
 
@@ -33,6 +35,25 @@ async def test_kannel_turns_a_notification_into_sms(tmp_path, path, count):
         ((token,),) = await relay.rows("SELECT token FROM deliveries")
         assert (push["transaction-id"], push["from"]) == (token, f"{ALICE}/TYPE=PLMN")
         assert push["content-location"] == f"{base}/mms/{token}"
+
+
+async def test_a_dead_smsc_behind_kannel_is_not_blamed_on_the_phone(tmp_path):
+    async with kannel(tmp_path) as gateway, running(tmp_path, push=gateway.push) as relay:
+
+        async def why(to):
+            await relay.phone(ALICE).send([to], HELLO)
+            await relay.settled()
+            rules, now = relay.config.numbering.rules, relay.clock.now()
+            found = await MessageOperations(relay.store, rules, now).search(Search(q=to))
+            return found.model_dump_json()
+
+        await why(ALICE)
+        await gateway.sent(1)  # so the SMSC has connected
+        assert "was notified once" in await why(BOB)
+        gateway.smsc.kill()
+        await until(lambda: "client. Closing connection" in (tmp_path / "boxes.log").read_text())
+        assert "its own link to the SMSC was down" in await why(CAROL)
+        assert "Kannel is queueing" in relay.log()
 
 
 def client(gateway, **changes):
