@@ -3,7 +3,10 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from tests.campaign.history import TRUE_REPORTS
+
 _SUBMISSIONS = ("O1S", "MM7S")
+_FAILED = ("expired", "rejected", "unreachable")
 
 
 class Violation(NamedTuple):
@@ -12,7 +15,7 @@ class Violation(NamedTuple):
 
 
 def check(history):
-    rules = (_deliveries, _repeats, _charges, _notifications, _reports)
+    rules = (_deliveries, _repeats, _charges, _notifications, _reports, _outcomes, _crowds)
     found = [Violation("unanswered", request) for request in history.unanswered]
     return found + [Violation(*each) for rule in rules for each in rule(history)]
 
@@ -46,7 +49,7 @@ def _deliveries(history):
     for recipient, submit, change, retrievals in _addressees(history):
         got = [each for each in retrievals if each.content]
         versions = {submit.content, change.content if _may_have_worked(change) else None}
-        if not got and not _may_be_cancelled(change):
+        if not got and not _may_be_cancelled(change) and recipient not in history.doomed:
             yield "lost", f"{recipient} never got {submit.message_ids[0]}"
         for each in got:
             if each.content not in versions or each.message_id not in submit.message_ids:
@@ -82,8 +85,15 @@ def _charges(history):
     for message_id in sorted({each.message_ids[0] for each in history.submits} - submitted):
         yield "not charged", f"the submit of {message_id}"
     for message_id, recipient in _received(history):
-        if ("R1Rt", message_id, recipient) not in charged:
-            yield "not charged", f"the retrieval of {message_id} by {recipient}"
+        if (_delivery_record(recipient), message_id, recipient) not in charged:
+            yield "not charged", f"the delivery of {message_id} to {recipient}"
+    for each in charged:
+        if each.recipient in history.doomed and each.record == _delivery_record(each.recipient):
+            yield "false charge", f"{each}, who {history.doomed[each.recipient]}"
+
+
+def _delivery_record(recipient):
+    return "R1Rt" if recipient.startswith("+1") else "O4FRq"
 
 
 def _received(history):
@@ -106,3 +116,36 @@ def _reports(history):
     for same in reports.values():
         if len(set(same)) > 1:
             yield "second report", str(same)
+
+
+def _outcomes(history):
+    """Promise 9: delivered, or queued, or failed with a cause and a report that is true."""
+    reported = {each.recipient for each in history.reports}
+    for recipient, submit, change, _ in _addressees(history):
+        if recipient in history.doomed and not (recipient in reported or _may_be_cancelled(change)):
+            yield "no outcome", f"{submit.message_ids[0]} to {recipient}"
+    for each in history.reports:
+        if each.status not in TRUE_REPORTS[doom := history.doomed.get(each.recipient)]:
+            yield "false report", f"{each}, for one who {doom or 'got it'}"
+    for row in history.rows:
+        if row.state in _FAILED and not row.cause:
+            yield "no cause", str(row)
+        elif row.state == "pending" and not row.queued:
+            yield "stranded", str(row)
+
+
+def _crowds(history):
+    """A submit or a Cancel that goes in slices is all or nothing, answered or not."""
+    rows = _grouped(history.rows, lambda each: each.recipient)
+    notified = {each.recipient for each in history.notifications}
+    for crowd in history.crowds:
+        size, name = len(crowd.recipients), f"the broadcast to {crowd.recipients[0]} and on"
+        states = Counter(row.state for each in crowd.recipients for row in rows[each])
+        stored, told = states.total(), len(notified.intersection(crowd.recipients))
+        if stored != size and (stored or told or crowd.accepted):
+            yield "partial submit", f"{name}: {stored} of {size} are stored, {told} notified"
+        elif states["cancelled"] or crowd.cancelled:
+            if states["cancelled"] != size or not crowd.cancel_tried:
+                yield "partial cancel", f"{name}: {dict(states)}"
+        elif told < stored:
+            yield "partial submit", f"{name}: {told} of {size} were notified"

@@ -6,30 +6,42 @@ import random
 import time
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 from hashlib import sha256
-from itertools import count
+from itertools import count, islice
 
 import aiohttp
+from aiohttp import web
 from PIL import Image
 
-from mmscodecs.message import Limits
+from mmscodecs.message import Limits, text_part
 from mmscodecs.mm7 import envelope, writing
+from mmscodecs.operations import When
 from relay.clients.handset import HandsetError
 from relay.lab.network import Network, mm7_request, number, recipients
 from relay.lab.samples import picture_message, profile
 from tests.campaign.history import (
     FITTED,
+    GIVES_UP,
+    UNKNOWN,
+    UNROUTABLE,
     Change,
     Content,
+    Crowd,
     History,
     Notification,
     Report,
     Retrieval,
     Submit,
 )
+from tests.campaign.peer import Peer
+from tests.downloads import break_off
+from tests.operators import SYSTEM, mm4
 
 _WIDTHS = {"small": 160, "medium": 320}
 _TRY_FOR = 15
+_LINK_TO_ORIGINAL = "See the original: "
+_SHORT_LIFE = When(5, relative=True)
 _LOGIN = aiohttp.encode_basic_auth("news", "news-secret")
 _TEMPORARY_MM7 = (3000, 4000, 4006)
 
@@ -44,6 +56,7 @@ def _read_mm7(content_type, body):
 
 def content_of(parts, model=""):
     text = "".join(part.data.decode() for part in parts if part.content_type == "text/plain")
+    text = text.partition(_LINK_TO_ORIGINAL)[0]
     data = b"".join(part.data for part in parts if part.content_type.startswith("image/"))
     if model:
         with suppress(OSError), Image.open(io.BytesIO(data)) as image:
@@ -60,7 +73,7 @@ class Clients(Network):
         super().__init__(session)
         self.history, self._numbers = History(), map(number, count())
         self.profiles = {name: profile(300_000, f"{w}x{w * 3 // 4}") for name, w in _WIDTHS.items()}
-        self._notified = defaultdict(asyncio.Queue)
+        self._notified, self.peer = defaultdict(asyncio.Queue), Peer(self.history)
 
     def receive_sms(self, to, udh, data):
         super().receive_sms(to, udh, data)
@@ -72,38 +85,111 @@ class Clients(Network):
                 self._notified[to].put_nowait(notification)
             else:
                 recipient = push["to"][0].partition("/")[0]
-                self.history.reports.append(Report(push["message-id"], recipient, ""))
+                self.history.reports.append(
+                    Report(push["message-id"], recipient, "", push["status"])
+                )
 
     async def handle(self, request):
+        if self.history.doomed.get(request.query.get("to")) == UNROUTABLE:
+            self.history.troubles["403 from the gateway"] += 1
+            return web.Response(status=403, text="Not routable. Do not try again.")
         response = await super().handle(request)
         while not self.vasp_calls.empty():
             call = _read_mm7(*self.vasp_calls.get_nowait())
             about = call.body.value("MessageID"), call.body.value("Recipient", "Number")
-            self.history.reports.append(Report(*about, call.heading.transaction_id))
+            status = call.body.value("MMStatus").lower()
+            self.history.reports.append(Report(*about, call.heading.transaction_id, status))
         return response
 
     async def conversation(self, site, seed):
         """One message, from its submit to its last acknowledgement."""
         draw = random.Random(seed)
+        kinds = (self.broadcast_to_few, self._personal, self._abroad, self._abandoned)
         with suppress(TimeoutError):  # the history has it, as unanswered
-            await (self._broadcast if draw.random() < 0.4 else self._personal)(site, draw)
+            await draw.choices(kinds, (7, 8, 3, 2))[0](site, draw)
+
+    def _subscribers(self, draw, how_many):
+        """The gateway may have no route to the last of several."""
+        numbers = list(islice(self._numbers, how_many))
+        if how_many > 1 and draw.random() < 0.4:
+            self.history.doomed[numbers[-1]] = UNROUTABLE
+        return numbers
 
     async def _personal(self, site, draw):
-        sender, *to = (next(self._numbers) for _ in range(draw.choice((2, 2, 4))))
+        to = self._subscribers(draw, draw.choice((1, 1, 3)))
+        await self._send(site, draw, to)
+        await asyncio.gather(*(self._receive(site, draw.random(), each) for each in to))
+
+    async def _abandoned(self, site, draw):
+        """The download breaks, and the phone never tries again."""
+        self.history.doomed[to := next(self._numbers)] = GIVES_UP
+        await self._send(site, draw, [to], expiry=_SHORT_LIFE)
+        notification = await asyncio.wait_for(self._notified[to].get(), _SHORT_LIFE.seconds)
+        await self._break_off(notification, draw)
+
+    async def _break_off(self, notification, draw):
+        with suppress(OSError, TimeoutError):
+            after = draw.choice((1, 2000, 60_000))
+            read = break_off(notification.url, notification.recipient, after)
+            if len(await asyncio.wait_for(read, _TRY_FOR)) == after:
+                self.history.troubles["broken download"] += 1
+
+    async def _abroad(self, site, draw):
+        """The peer's Ok names nobody, as Mbuni's does."""
+        to = [f"+4477{each[-8:]}" for each in islice(self._numbers, 3)]
+        self.peer.deferrals[to[1]] = draw.choice((1, 2))
+        if draw.random() < 0.5:
+            self.history.doomed[to[2]] = UNKNOWN
+        message_id = await self._send(site, draw, to)
+
+        async def tell(url, mail, recipient):
+            with suppress(AssertionError):  # a report settles it, even with no response
+                await site.mailers[url].answer(mail)
+            fields = {"MM_Status_Code": "Retrieved", "Ack_Request": "No"}
+            report = mm4("MM4_delivery_report.REQ", message_id, recipient, **fields)
+            if (code := await site.mailers[url].send(report, [SYSTEM])) != 250:
+                raise Temporary(code)
+
+        for each in sorted({*to} - {*self.history.doomed}):
+            mail = await asyncio.wait_for(self.peer.taken[each].get(), self.patience)
+            request = partial(tell, mail=mail, recipient=each)
+            await self._insist(site, draw, request, f"the peer's report on {each}")
+
+    async def crowd(self, site, draw, interrupt):
+        """A broadcast and its Cancel. One of them is interrupted, and may not be tried again."""
+        to = tuple(islice(self._numbers, draw.randint(1100, 3300)))
+        submit = self._mm7_call("SubmitReq", recipients(to), [text_part("to all")])
+        at, tries_again = draw.choice(("staged", "queue", "cancel", "cancel")), draw.random() < 0.4
+        answer = None if at == "cancel" else await interrupt(submit, at)
+        if not answer and (tries_again or at == "cancel"):
+            answer = await self._insist(site, draw, submit, f"submit to {to[0]}")
+        if not answer:
+            return self.history.crowds.append(Crowd(to, accepted=False))
+        fields = f"<MessageID>{answer.body.value('MessageID')}</MessageID>"
+        cancel = self._mm7_call("CancelReq", fields, ())
+        answer = await interrupt(cancel, at) if at == "cancel" else None
+        if not answer and tries_again:
+            answer = await self._insist(site, draw, cancel, f"Cancel for {to[0]}")
+        tried = tries_again or at == "cancel"
+        self.history.crowds.append(Crowd(to, True, cancel_tried=tried, cancelled=bool(answer)))
+
+    async def _send(self, site, draw, to, **more):
+        sender = next(self._numbers)
         parts = picture_message(f"from {sender}", draw.randbytes(8))
 
         async def send(url):
             phone = self.handset(sender, relay_url=url)
-            answer = await phone.send(to, parts, transaction_id=sender, delivery_report=True)
+            answer = await phone.send(
+                to, parts, transaction_id=sender, delivery_report=True, **more
+            )
             if "message-id" not in answer.headers:
                 raise Temporary(answer.headers)
             return answer.headers["message-id"]
 
-        await self._submit(site, draw, send, to, content_of(parts))
-        await asyncio.gather(*(self._receive(site, draw.random(), each) for each in to))
+        return await self._submit(site, draw, send, to, content_of(parts))
 
-    async def _broadcast(self, site, draw):
-        to = [next(self._numbers) for _ in range(draw.randint(4, 12))]
+    async def broadcast_to_few(self, site, draw):
+        to = self._subscribers(draw, draw.randint(4, 12))
         old, new = (Content(f"{age} for {to[0]}", FITTED) for age in ("old", "new"))
         # The trailer makes each picture a new one to convert.
         parts = picture_message(old.text, draw.randbytes(8))
@@ -117,7 +203,7 @@ class Clients(Network):
 
         message_id = await self._submit(site, draw, send, to, old)
         receivers = [self._receive(site, draw.random(), n, draw.choice([*_WIDTHS])) for n in to]
-        await receivers.pop()  # this leaves a copy in the cache, to go stale
+        await receivers.pop(0)  # this leaves a copy in the cache, to go stale
         early = asyncio.gather(*receivers[::2])
         if (choice := draw.random()) < 0.7:
             await asyncio.sleep(draw.uniform(0, 0.1))
@@ -165,6 +251,8 @@ class Clients(Network):
         return call
 
     async def _receive(self, site, seed, to, model=""):
+        if to in self.history.doomed:
+            return
         draw = random.Random(seed)
 
         async def fetch(url):
@@ -188,6 +276,8 @@ class Clients(Network):
 
         with suppress(TimeoutError):  # the checker finds that nothing came
             notification = await asyncio.wait_for(self._notified[to].get(), self.patience)
+            if not model and draw.random() < 0.4:  # a fitted picture is too small to break off
+                await self._break_off(notification, draw)
             for _ in range(draw.choice((1, 1, 1, 2)) if notification else 0):
                 if await self._insist(site, draw, fetch, f"retrieval by {to}"):
                     await self._insist(site, draw, acknowledge, f"acknowledgement by {to}")
@@ -197,7 +287,7 @@ class Clients(Network):
         while True:
             try:
                 return await asyncio.wait_for(request(draw.choice(site.urls)), _TRY_FOR)
-            except (aiohttp.ClientError, HandsetError, Temporary, TimeoutError) as error:
+            except (aiohttp.ClientError, HandsetError, Temporary, OSError) as error:
                 self.history.failed_tries += 1
                 if time.monotonic() > deadline:
                     self.history.unanswered.append(f"{name}: {error!r}")

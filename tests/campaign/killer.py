@@ -10,10 +10,13 @@ import psutil
 
 # Those that are quick to restart come more often.
 _ROUND = (
+    *("agent", "worker", "converter", "cache", "database", "agent amid slices", "cache"),
+    *("agent", "worker", "converter", "cache", "converter", "cache", "worker", "converter"),
     *("agent", "worker", "converter", "cache", "database", "converter", "cache"),
     *("agent", "worker", "converter", "cache", "converter", "cache", "worker", "converter"),
 )
 _SECONDS_A_KILL = 0.6
+_KILLS_A_FULL_DISK = 25
 _VICTIM_WITHIN = 60
 
 
@@ -22,7 +25,8 @@ def _serves(worker):
 
 
 class Killer:
-    def __init__(self, single, cluster):
+    def __init__(self, single, cluster, clients, disk):
+        self._single, self._clients, self._disk = single, clients, disk
         self._cluster, self._agents = cluster, [*single.agents, *cluster.agents]
         self.done, self._stopped = Counter(), False
 
@@ -31,7 +35,9 @@ class Killer:
 
     async def run(self, kills, seed):
         async with asyncio.TaskGroup() as group:
-            for kind, count in Counter(islice(cycle(_ROUND), kills)).items():
+            counts = Counter(islice(cycle(_ROUND), kills))
+            counts["full disk"] = -(-kills // _KILLS_A_FULL_DISK)
+            for kind, count in counts.items():
                 draw = random.Random(f"{seed} {kind}")
                 moments = sorted(draw.uniform(0, kills * _SECONDS_A_KILL) for _ in range(count))
                 group.create_task(self._follow(kind, moments, draw))
@@ -43,12 +49,42 @@ class Killer:
             await asyncio.sleep(max(start + moment - now(), draw.uniform(0.1, 0.6)))
             if self._stopped:
                 return
-            await self._kill(kind, random.Random(draw.random()))
-            self.done[kind] += 1
+            if kind == "full disk":
+                await self._fill_disk(random.Random(draw.random()))
+            else:
+                await self._kill(kind, random.Random(draw.random()))
+                self.done[kind] += 1
+
+    async def _fill_disk(self, draw):
+        async with self._disk.full(self._single.agents[0], leaving=draw.choice((0, 0, 5_000_000))):
+            await asyncio.sleep(draw.uniform(1, 3))
+        self._clients.history.troubles["full disk"] += 1
+
+    async def _kill_amid_slices(self, draw):
+        site = draw.choice((self._single, self._cluster))
+        agent, url = draw.choice([*zip(site.agents, site.urls, strict=True)])
+
+        async def interrupt(request, kind):
+            """Try the request once, and kill its agent when the store shows that kind of change."""
+            async with agent.turn:
+                asking = asyncio.create_task(request(url))
+                watching = asyncio.create_task(site.until_slicing(kind))
+                await asyncio.wait((asking, watching), return_when=asyncio.FIRST_COMPLETED)
+                watching.cancel()
+                await asyncio.sleep(draw.uniform(0, 0.02))
+                await agent.kill(children_too=True)
+            (answer,) = await asyncio.gather(asking, return_exceptions=True)
+            return None if isinstance(answer, Exception) else answer
+
+        with suppress(TimeoutError):  # the history has it, as unanswered
+            await self._clients.crowd(site, draw, interrupt)
 
     async def _kill(self, kind, draw):
         if kind == "agent":
-            await draw.choice(self._agents).kill()
+            async with (agent := draw.choice(self._agents)).turn:
+                await agent.kill()
+        elif kind == "agent amid slices":
+            await self._kill_amid_slices(draw)
         elif kind == "cache":
             await self._cluster.cache.kill()
         elif kind == "database":

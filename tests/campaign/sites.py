@@ -2,7 +2,7 @@
 
 import asyncio
 import sqlite3
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 
 import asyncpg
@@ -11,10 +11,13 @@ import psutil
 from relay.lab.network import free_address
 from relay.lab.postgres import PostgresFailed, postgres_server
 from relay.lab.process import relay_process, server_process
-from tests.campaign.history import Charge
+from tests.campaign.history import Charge, Row
+from tests.operators import OURS, THEIRS, Operator
 from tests.peers import program
 
 _CHARGES = "SELECT record, message_id, recipient FROM charges"
+_ROWS = """SELECT recipient, state, cause, EXISTS (SELECT 1 FROM jobs WHERE token = d.token)
+    FROM deliveries d"""
 _STARTS = 30
 _ORPHANS_END_WITHIN = 60
 
@@ -30,7 +33,8 @@ class Server:
 
     def __init__(self, launch):
         self._launch, self._stack, self._process = launch, AsyncExitStack(), None
-        self.up = False
+        self.up, self.turn = False, asyncio.Lock()
+        """Whoever kills it holds the lock."""
 
     async def start(self):
         for left in reversed(range(_STARTS)):
@@ -45,11 +49,13 @@ class Server:
     async def stop(self):
         await self._stack.aclose()
 
-    async def kill(self):
+    async def kill(self, children_too=False):
         self.up, victim = False, psutil.Process(self._process.pid)
         victim.suspend()  # so that it starts no child that the list would lack
         orphans = victim.children()
-        victim.kill()
+        for process in (*(orphans if children_too else ()), victim):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         await self._process.wait()
         async with asyncio.timeout(_ORPHANS_END_WITHIN):  # a supervisor's workers hold its ports
             while any(map(_lives, orphans)):
@@ -57,9 +63,15 @@ class Server:
         await self.stop()
         await self.start()
 
+    def processes(self):
+        with suppress(psutil.NoSuchProcess):
+            own = psutil.Process(self._process.pid)
+            return [own, *own.children(recursive=True)]
+        return []
+
     def descendants(self, module):
         found = []
-        for child in psutil.Process(self._process.pid).children(recursive=True) if self.up else ():
+        for child in self.processes() if self.up else ():
             with suppress(psutil.NoSuchProcess):
                 if module in child.cmdline():
                     found.append(child)
@@ -71,8 +83,14 @@ class Site:
 
     def __init__(self, net, folder, names, **more):
         self._folder, self.agents, self.urls = folder / names[0], [], []
+        self.mailers = {}
+        """The peer's SMTP client for each agent, by the agent's URL."""
+        peer = {"id": "theirs", "prefixes": ["+44"], "domain": THEIRS, "allow": ["127.0.0.1/32"]}
+        more["peers"] = [peer | {"smtp": net.peer.address}]
         for name in names:
             own = {"listen": free_address(), "admin": {"listen": free_address()}}
+            mailer = self.mailers[f"http://{own['listen']}"] = Operator()
+            own["smtp"] = {"listen": mailer.relay_address, "domain": OURS}
             self.urls.append(f"http://{own['listen']}")
             settings = net.settings(folder / name) | own | {"public_url": self.urls[0]} | more
             self.agents.append(Server(partial(relay_process, folder / name, settings)))
@@ -83,8 +101,34 @@ class Site:
         await asyncio.gather(*(agent.start() for agent in self.agents))
 
     async def charges(self):
-        with closing(sqlite3.connect(self._folder / "data" / "store.db")) as database:
-            return [Charge(*row) for row in database.execute(_CHARGES)]
+        return [Charge(*row) for row in await self._read(_CHARGES)]
+
+    async def rows(self):
+        return [Row(*row) for row in await self._read(_ROWS)]
+
+    async def until_slicing(self, kind):
+        """Return once the store has begun that kind of bulk change."""
+        while True:
+            with suppress(sqlite3.Error, asyncpg.PostgresError, asyncpg.InterfaceError, OSError):
+                async with self._reader() as read:
+                    while not await read(f"SELECT 1 FROM bulk_changes WHERE kind = '{kind}'"):
+                        await asyncio.sleep(0.002)
+                    return
+            await asyncio.sleep(0.05)
+
+    async def _read(self, sql):
+        async with self._reader() as read:
+            return await read(sql)
+
+    @asynccontextmanager
+    async def _reader(self):
+        async def read(sql):
+            return database.execute(sql).fetchall()
+
+        # Read-only, so that it recovers nothing and folds no log in the relay's place.
+        path = self._folder / "data" / "store.db"
+        with closing(sqlite3.connect(f"file:{path}?mode=ro", timeout=0.1, uri=True)) as database:
+            yield read
 
 
 class Cluster(Site):
@@ -119,9 +163,10 @@ class Cluster(Site):
                 if not left:
                     raise
 
-    async def charges(self):
+    @asynccontextmanager
+    async def _reader(self):
         connection = await asyncpg.connect(self._url)
         try:
-            return [Charge(*row) for row in await connection.fetch(_CHARGES)]
+            yield connection.fetch
         finally:
-            await connection.close()
+            connection.terminate()

@@ -2,6 +2,7 @@ import asyncio
 import sys
 from contextlib import AsyncExitStack
 from pathlib import Path
+from random import Random
 
 import pytest
 
@@ -25,12 +26,14 @@ sys.stdin.buffer.read()
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(bool(LACKING), reason=f"needs {LACKING}")
 async def test_a_few_kills_of_each_kind_break_no_promise(tmp_path):
     history, kills = await campaign(tmp_path, kills=8, seed=1)
 
-    assert (kills.total(), len(kills)) == (8, 5)
+    assert (kills.total(), len(kills)) == (8, 6)
     assert history.failed_tries and history.changes and len(history.submits) >= 10
+    assert history.crowds and history.doomed and history.troubles["full disk"]
     assert check(history) == []
 
 
@@ -43,7 +46,7 @@ async def test_a_relay_that_only_says_it_has_replaced_is_caught(tmp_path):
     async with network(Clients) as clients, AsyncExitStack() as stack:
         site = Site(clients, tmp_path, ["relay"], contexts={"main": chains})
         await site.start(stack)
-        await asyncio.gather(*(clients.conversation(site, seed) for seed in range(12)))
+        await asyncio.gather(*(clients.broadcast_to_few(site, Random(n)) for n in range(6)))
         await settle(clients.history, [site])
 
     assert {each.rule for each in check(clients.history)} == {"stale"}

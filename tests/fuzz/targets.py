@@ -42,6 +42,7 @@ from relay.lab.trace.export import common_log
 from store.cache.csp import wire
 from store.cache.rules import Facts, RuleError, Rules
 from tests.cores import RADIUS_SECRET, radius_signed
+from tests.fuzz.http_requests import http
 
 NOW = 1_700_000_000
 DOMAIN = "mms.example"
@@ -276,5 +277,6 @@ TARGETS = {
         addresses,
         card,
         smil,
+        http,
     )
 }
