@@ -14,7 +14,7 @@ from mmscodecs.wsp_types import MMS_MESSAGE
 from store.cache.csp import wire
 from tests.adaptation.samples import PLACE, contact, invitation
 from tests.cores import accounting
-from tests.fuzz import http_requests
+from tests.fuzz import http_requests, rest_forms
 from tests.fuzz.targets import NOW, NUMBER, as_mail, as_mm1, as_mm4, as_mm7
 from tests.peers import DATA
 from tests.relay.lab.trace.packets import Collected, capture, get, ok, spoiled, talk, timed
@@ -99,6 +99,7 @@ def seeds(target):
         "csp": lambda: [wire.encode(code, b"name", 60, b"data") for code in wire.Command],
         "trace": _trace,
         "http": lambda: http_requests.SEEDS,
+        "rest": lambda: rest_forms.SEEDS,
         "card": lambda: [contact(900), invitation(), invitation("RRULE:FREQ=DAILY"), PLACE],
         "smil": lambda: [_PARTS[0].data, _TIMED_SLIDE],
         "radius": lambda: [

@@ -43,6 +43,7 @@ from store.cache.csp import wire
 from store.cache.rules import Facts, RuleError, Rules
 from tests.cores import RADIUS_SECRET, radius_signed
 from tests.fuzz.http_requests import http
+from tests.fuzz.rest_forms import rest
 
 NOW = 1_700_000_000
 DOMAIN = "mms.example"
@@ -277,6 +278,7 @@ TARGETS = {
         addresses,
         card,
         smil,
+        rest,
         http,
     )
 }
