@@ -63,8 +63,7 @@ class RequestReader:
         self._headers: CIMultiDict[str] = CIMultiDict()
 
     def feed(self, data: bytes) -> None:
-        if self.arriving is None:
-            self._head_size += len(data)
+        self._head_size += len(data)  # a body resets it, so it bounds trailers too
         while data:
             try:
                 self._parser.feed_data(data)
@@ -104,6 +103,7 @@ class RequestReader:
         self._target, self._head_size, self._headers = b"", 0, CIMultiDict()
 
     def on_body(self, chunk: bytes) -> None:
+        self._head_size = 0
         if (request := self.arriving) and request.wanted:
             request.chunks.append(chunk)
             request.unread += len(chunk)

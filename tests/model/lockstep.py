@@ -1,4 +1,4 @@
-"""Many sequences take a step each, and then all wait for the relay. Time and restarts are shared."""
+"""Many sequences take a step each, then all wait for the relay. Time and restarts are shared."""
 
 import asyncio
 import random
