@@ -83,9 +83,10 @@ _SELECT = f"""
     WHERE d.token = ANY($1) ORDER BY d.token FOR UPDATE OF d"""
 _changeable = attrgetter(*_CHANGEABLE)
 # The grace period starts when nobody waits for the content, and nobody has yet to confirm it.
+# One who waits again after the content has gone brings the sweep back, which expires them.
 _COUNT = """
     UPDATE messages SET waiting = waiting + $2, unconfirmed = unconfirmed + $3,
-        review_at = CASE WHEN has_content = 0 THEN review_at
+        review_at = CASE WHEN has_content = 0 AND $2 <= 0 THEN review_at
             WHEN waiting + $2 + unconfirmed + $3 > 0 THEN expires_at
             WHEN kept = 0 AND review_at > $4 THEN $4 ELSE review_at END
     WHERE id = $1"""

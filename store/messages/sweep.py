@@ -45,6 +45,12 @@ _OWED_A_REPORT = (
 _AWAIT_PEERS = f"""
     UPDATE messages AS m SET review_at = expires_at + $2
     WHERE id = ANY($1) AND EXISTS (SELECT 1 FROM deliveries d WHERE {_OWED_A_REPORT})"""
+# These are reviewed for a recipient's outcome, and not because their records are old.
+_KEEP_YOUNG = """
+    UPDATE messages SET review_at = expires_at + $3
+    WHERE id = ANY($1) AND erase = 0 AND review_at IN (expires_at, expires_at + $2)
+        AND expires_at + $3 > $4
+    RETURNING id"""
 _UNREPORTED = f"""
     SELECT d.token, m.id FROM messages m JOIN deliveries d ON {_OWED_A_REPORT}
     WHERE m.id = ANY($1) AND m.expires_at <= $2"""
@@ -151,6 +157,12 @@ class Sweeper:
             concluded = sorted({message_id for _, message_id in silent})
             await transaction.run(_PUT_OFF, concluded, now + self._timing.keep_records)
             ids = sorted({*ids} - {*concluded})
+        keep = self._timing.keep_records
+        if young := [
+            r[0] for r in await transaction.run(_KEEP_YOUNG, ids, _PEER_PATIENCE, keep, now)
+        ]:
+            await transaction.run(_AWAIT_PEERS, young, _PEER_PATIENCE)
+            ids = sorted({*ids} - {*young})
         rows = await transaction.run(_REPORTING, ids, now - terms.REPORT_LIFE)
         if reporting := {message_id for (message_id,) in rows}:
             await transaction.run(_PUT_OFF, sorted(reporting), now + _LOOK_AGAIN)
