@@ -17,6 +17,7 @@ from mmscodecs.errors import Refusal
 from mmscodecs.mail import reading as mail_reading
 from mmscodecs.mail import writing as mail_writing
 from mmscodecs.message import SMIL, Limits, Message, Part, text_part
+from mmscodecs.mime import leaves
 from mmscodecs.mm1 import mmbox_replies, pdu, replies
 from mmscodecs.mm1 import requests as mm1_requests
 from mmscodecs.mm1.fields import V1_0
@@ -77,7 +78,7 @@ def _pass_on(message):
     message = replace(message, message_id="id", sender=NUMBER)
     content = sorted(part.data for part in message.parts)
     over_mm1 = pdu.decode(as_mm1(message), _ROOMY).parts or ()
-    over_mm7 = _read_mm7(as_mm7(message)).parts(_ROOMY)
+    over_mm7 = leaves(_read_mm7(as_mm7(message)).attachments, _ROOMY)  # wrappers stay shut
     assert sorted(part.data for part in over_mm1) == content
     assert sorted(part.data for part in over_mm7) == content
     as_mm4(message)
