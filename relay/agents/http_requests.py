@@ -73,7 +73,7 @@ class RequestReader:
             except httptools.HttpParserError as error:
                 if isinstance(error.__context__, NotHttp):
                     raise error.__context__ from None
-                raise NotHttp(400, type(error).__name__) from None
+                raise NotHttp(400, str(error)) from None  # a fixed text, never the input
         if self._head_size > _LARGEST_HEAD:
             raise NotHttp(431, "its headers are too large")
 
@@ -93,6 +93,10 @@ class RequestReader:
     def on_headers_complete(self) -> None:
         if len(self._headers) > _MOST_HEADERS:
             raise NotHttp(431, "it has too many headers")
+        if self._head_size > _LARGEST_HEAD:  # or a large body came in the same read
+            size = len(self._target) + sum(len(k) + len(v) for k, v in self._headers.items())
+            if size > _LARGEST_HEAD:
+                raise NotHttp(431, "its headers are too large")
         if self._parser.should_upgrade():
             return
         target = self._target.decode(errors="surrogateescape")

@@ -10,6 +10,7 @@ from yarl import URL
 
 from mmscodecs.message import Part
 from relay.agents import http as agent
+from relay.agents.http_requests import NotHttp, RequestReader
 from relay.clients.handset import HandsetError
 from relay.workers import tuning
 from tests.faults.child import OK, child, needs_linux
@@ -75,6 +76,19 @@ async def test_endless_headers_are_cut_off(relay):
         await relay.metrics()
         client.sendall((b"X: " + b"x" * 30_000 + b"\r\n") * 3)
         assert await asyncio.wait_for(status(client), 5) == 431
+
+
+def test_a_large_head_is_refused_when_it_comes_at_once_but_a_large_body_is_not():
+    with pytest.raises(NotHttp, match="too large"):
+        RequestReader().feed(b"GET / HTTP/1.1\r\nX: " + b"x" * 100_000 + b"\r\n\r\n")
+    reader = RequestReader()
+    reader.feed(b"POST / HTTP/1.1\r\nContent-Length: 100000\r\n\r\n" + bytes(100_000))
+    assert reader.requests[0].complete
+
+
+def test_what_is_not_http_is_refused_with_its_cause():
+    with pytest.raises(NotHttp, match="Content-Length"):
+        RequestReader().feed(b"POST / HTTP/1.1\r\nContent-Length: many\r\n\r\n")
 
 
 async def test_requests_do_not_pile_up_behind_a_slow_store(relay, monkeypatch):

@@ -27,9 +27,8 @@ def upload(data=PHOTO, **fields):
 async def test_bad_input_is_named_and_leaves_nothing(tmp_path):
     shop = {"lists": {"fans": [BOB]}}
     async with application(tmp_path, shop, limits={"message_size": len(PHOTO) + 100}) as app:
-        photo, never = f"{app.url}/photo", asyncio.Event()
+        photo = f"{app.url}/photo"
         app.answers["/ftp"].append(web.Response(status=302, headers={"Location": "ftp://x/"}))
-        app.answers["/slow"].append(never.wait)
         for fields, code, words in (
             ({"To": ""}, 21604, "To"),
             ({"To": "+1 555 x!"}, 21211, "To"),
@@ -198,5 +197,6 @@ async def test_try_makes_a_form(tmp_path):
 async def test_media_that_never_comes_is_given_up(tmp_path):
     shop = {"timeout": 0.05}
     async with application(tmp_path, shop, limits={"message_size": len(PHOTO) + 100}) as app:
+        app.answers["/slow"].append(asyncio.Event().wait)
         status, error = await app.post(MediaUrl=f"{app.url}/slow")
         assert (status, error["code"], "0.05 s" in error["message"]) == (400, 11200, True)
