@@ -1,6 +1,7 @@
 """`mmsrelay bench`: what the workloads cost a real relay, in bare GETs."""
 
 import asyncio
+import re
 import statistics
 import time
 from collections import defaultdict
@@ -25,6 +26,8 @@ from relay.lab.process import module_command, relay_process, server_process
 _BARE_GETS = 6000
 _WITHOUT_CACHE = 200
 """Recipients. With no cache each costs a conversion, so a few show the cost."""
+_LEFT_OUT = re.compile("cache|rest_codec")
+"""From the chain with no cache. An older build has no REST API, and a broadcast needs none."""
 Figures = dict[str, list[list[float]]]
 """For each row of the table, each round's figure for each build."""
 
@@ -67,7 +70,7 @@ class Bench:
         """CPU time, in bare GETs."""
         usual = ContextSettings()
         uncached = {
-            side: [entry.name for entry in getattr(usual, side) if "cache" not in entry.name]
+            side: [entry.name for entry in getattr(usual, side) if not _LEFT_OUT.search(entry.name)]
             for side in ("request", "response")
         }
         plain = {
