@@ -21,7 +21,7 @@ COMPUTED = {
     "proxylets/engine/chain.py": {"request", *(k.__name__.lower() for k in get_args(Request))},
     "relay/delivery/runner.py": {
         *("notify", "web_link", terms.SEND, terms.DELIVERY_REPORT, terms.READ_REPORT),
-        *(terms.RECALL, *terms.PEER_MAILS),
+        *(terms.RECALL, *terms.PEER_MAILS, *terms.STATUSES),
     },
     "relay/console/route.py": set(),  # it passes on those of `call.log`
 }
