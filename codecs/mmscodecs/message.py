@@ -31,6 +31,14 @@ class Part:
     def digest(self) -> str:
         return sha256(self.data).hexdigest()
 
+    def holding(self, data: bytes) -> "Part":
+        """A part with the same labels. As `dataclasses.replace`, but several times quicker."""
+        copy = object.__new__(Part)
+        state = vars(copy)
+        state.update(vars(self), data=data)
+        state.pop("digest", None)
+        return copy
+
     @property
     def label(self) -> str:
         """What a person would call this part."""

@@ -38,11 +38,18 @@ class Reader:
 
     def section(self, length: int) -> "Reader":
         """A reader of the next `length` bytes, which this one passes over."""
+        return Reader(self.data, self._pass(length), self.at)
+
+    def take(self, length: int) -> bytes:
+        return self.data[self._pass(length) : self.at]
+
+    def _pass(self, length: int) -> int:
+        """Move on by that many bytes, and give where they start."""
         start = self.at
         if start + length > self.end:
             raise corrupt(f"cut short: {length} bytes due at byte {start}, {self.end - start} left")
         self.at += length
-        return Reader(self.data, start, self.at)
+        return start
 
     def rest(self) -> bytes:
         start, self.at = self.at, self.end
@@ -63,7 +70,7 @@ class Reader:
         if first >= 0x80:
             return first & 0x7F
         if first <= 30:
-            value = int.from_bytes(self.section(first).rest())
+            value = int.from_bytes(self.take(first))
             if value < 1 << 63:
                 return value
         raise corrupt(f"not an integer at byte {self.at - 1}")
@@ -140,7 +147,7 @@ def uintvar(value: int) -> bytes:
 
 def long_integer(value: int) -> bytes:
     size = (value.bit_length() + 7) // 8 or 1
-    return bytes([size]) + value.to_bytes(size)
+    return size.to_bytes() + value.to_bytes(size)
 
 
 def integer(value: int) -> bytes:
@@ -148,7 +155,7 @@ def integer(value: int) -> bytes:
 
 
 def sized(value: bytes) -> bytes:
-    return bytes([len(value)]) + value if len(value) <= 30 else _long_sized(value)
+    return len(value).to_bytes() + value if len(value) <= 30 else _long_sized(value)
 
 
 def _long_sized(value: bytes) -> bytes:

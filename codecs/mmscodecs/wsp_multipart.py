@@ -14,6 +14,7 @@ _CONTENT_LOCATION = 0x8E
 _CONTENT_ID = 0xC0
 _DISPOSITIONS = (0xAE, 0xC5)
 _MOST_PART_HEADERS = 32
+_MULTIPARTS = (wsp_types.MULTIPART, "multipart/")
 # Handsets give their parts the same few names, so heads are remembered in both directions.
 _KEPT_HEADS = 256
 _LONGEST_KEPT_HEAD = 512
@@ -44,7 +45,7 @@ class _Flattener:
         if name.startswith("multipart/") and "boundary" in parameters:
             entity = mime.Entity(name, parameters, {}, body.rest(), whole=True)
             return list(tree.sealed(mime.flatten(entity, self._budget, depth), self._limits))
-        if not name.startswith((wsp_types.MULTIPART, "multipart/")):
+        if not name.startswith(_MULTIPARTS):
             return [_part(content_type, headers, body.rest())]
         self._limits.check_nesting(depth)
         count = body.uintvar()
@@ -53,23 +54,31 @@ class _Flattener:
         children = []
         for _ in range(count):
             head_length, data_length = body.uintvar(), body.uintvar()
-            head, data = body.section(head_length), body.section(data_length)
-            short = head_length <= _LONGEST_KEPT_HEAD
-            labels = _read_short_head(head.rest()) if short else _read_head(head)
-            children.append(self.leaves(*labels, data, depth + 1))
+            head = body.take(head_length)
+            if head_length <= _LONGEST_KEPT_HEAD and (blank := _blank_leaf(head)):
+                children.append([blank.holding(body.take(data_length))])
+            else:
+                children.append(
+                    self.leaves(*_read_head(head), body.section(data_length), depth + 1)
+                )
         if name == ALTERNATIVE and depth > 1:
             return alternatives.merge(children)
         parts = [part for child in children for part in child]
         return presentation_first(parts, parameters.get("start", ""))
 
 
-def _read_head(head: wsp.Reader) -> tuple[ContentType, dict[str, str]]:
-    return wsp_types.read(head), _read_headers(head)
+def _read_head(head: bytes) -> tuple[ContentType, dict[str, str]]:
+    reader = wsp.Reader(head)
+    return wsp_types.read(reader), _read_headers(reader)
 
 
 @lru_cache(_KEPT_HEADS)
-def _read_short_head(head: bytes) -> tuple[ContentType, dict[str, str]]:
-    return _read_head(wsp.Reader(head))
+def _blank_leaf(head: bytes) -> Part | None:
+    """An empty part with these labels, or None if the data has to be decoded or split."""
+    content_type, headers = _read_head(head)
+    if content_type.name.startswith(_MULTIPARTS) or headers.get("content-transfer-encoding"):
+        return None
+    return _part(content_type, headers, b"")
 
 
 def _read_headers(head: wsp.Reader) -> dict[str, str]:

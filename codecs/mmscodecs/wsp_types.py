@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from mmscodecs import wsp
@@ -62,6 +63,7 @@ _TOKEN = r"[\w!#$&^*.+-]{1,127}"
 _MEDIA_TYPE = re.compile(f"{_TOKEN}/{_TOKEN}", re.ASCII)
 _PARAMETER_NAME = re.compile(r"[\w!#$&^.+-]{1,127}", re.ASCII)  # MIME gives `*` a meaning
 _MOST_PARAMETERS = 32
+_LONGEST_KEPT = 128
 
 
 class ContentType(NamedTuple):
@@ -86,10 +88,19 @@ def other_parameters(parameters: dict[str, str]) -> tuple[tuple[str, str], ...]:
 
 
 def read(reader: wsp.Reader) -> ContentType:
+    """The result may be shared, so its parameters must not be changed."""
     if reader.peek() > 0x1F:
         return ContentType(_read_name(reader), {})
-    value = reader.sized()
-    return ContentType(_read_name(value), read_parameters(value))
+    value = reader.sized().rest()
+    return (_read_kept if len(value) <= _LONGEST_KEPT else _read_sized)(value)
+
+
+def _read_sized(value: bytes) -> ContentType:
+    reader = wsp.Reader(value)
+    return ContentType(_read_name(reader), read_parameters(reader))
+
+
+_read_kept = lru_cache(256)(_read_sized)  # a make of phone gives every message the same one
 
 
 def _read_name(reader: wsp.Reader) -> str:

@@ -26,12 +26,17 @@ def _second(at: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(at))
 
 
+@lru_cache(maxsize=256)
+def _template(event: str, *names: str) -> str:
+    words = [str(word).replace("%", "%%") for word in (event, *names)]
+    return " ".join(["%s.%03dZ", words[0], *(f"{name}=%s" for name in words[1:])]) + "\n"
+
+
 def _line(at: float, event: str, fields: Mapping[str, object]) -> str:
     values = list(map(str, fields.values()))
     if not (all(values) and _is_plain("".join(values))):  # one look clears nearly every line
         values = [text if _is_plain(text) else json.dumps(text) for text in values]
-    pairs = map("=".join, zip(map(str, fields), values, strict=True))
-    return " ".join([f"{_second(int(at))}.{int(at % 1 * 1000):03}Z", event, *pairs]) + "\n"
+    return _template(event, *fields) % (_second(int(at)), at % 1 * 1000, *values)
 
 
 class EventLog(logging.Handler):

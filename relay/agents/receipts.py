@@ -10,37 +10,33 @@ import fcntl
 import sys
 import termios
 from collections.abc import Callable
-from typing import NamedTuple
+from time import monotonic
 
 QUIET_FOR = 0.5
 _LOOK_EVERY = 0.1
 _DELAYED_ACK = 0.05
 
 
-class _Watched(NamedTuple):
-    on_arrival: Callable[[], object]
-    written_at: float
-
-
 class Receipts:
     """The responses whose arrival is still in doubt, at most one for each connection."""
 
     def __init__(self) -> None:
-        self._watched: dict[asyncio.Transport, _Watched] = {}
+        self._watched: dict[asyncio.Transport, tuple[Callable[[], object], float]] = {}
+        """What to call when each arrives, and when it was written."""
         self._timer: asyncio.Handle | None = None
 
     def watch(self, transport: asyncio.Transport, on_arrival: Callable[[], object]) -> None:
-        loop = asyncio.get_running_loop()
-        self._watched[transport] = _Watched(on_arrival, loop.time())
+        self._watched[transport] = on_arrival, monotonic()
         if self._timer is None:
-            self._timer = loop.call_later(_LOOK_EVERY, self._look)
+            self._timer = asyncio.get_running_loop().call_later(_LOOK_EVERY, self._look)
 
     def in_doubt(self, transport: asyncio.Transport) -> bool:
         return transport in self._watched
 
     def arrived(self, transport: asyncio.Transport) -> None:
-        if watched := self._watched.pop(transport, None):
-            watched.on_arrival()
+        if transport in self._watched:
+            on_arrival, _ = self._watched.pop(transport)
+            on_arrival()
 
     def arrived_if_taken(self, transport: asyncio.Transport) -> None:
         if transport in self._watched and not _is_sending(transport):
@@ -51,8 +47,8 @@ class Receipts:
 
     def conclude(self, written_before: float = float("inf")) -> None:
         """Stop waiting for a reset of the responses that their clients have taken whole."""
-        for transport, watched in list(self._watched.items()):
-            if watched.written_at > written_before:
+        for transport, (_, written_at) in list(self._watched.items()):
+            if written_at > written_before:
                 break
             self.arrived_if_taken(transport)
 
@@ -65,7 +61,7 @@ class Receipts:
 
     def _look(self) -> None:
         loop = asyncio.get_running_loop()
-        self.conclude(loop.time() - QUIET_FOR)
+        self.conclude(monotonic() - QUIET_FOR)
         self._timer = loop.call_later(_LOOK_EVERY, self._look) if self._watched else None
 
 

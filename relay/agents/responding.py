@@ -68,8 +68,11 @@ def begin(
     if len(body) < _WORTH_NOT_COPYING:
         transport.write(start + body)
         return 0
+    if len(body) <= CHUNK:
+        transport.writelines((start, body))
+        return 0
     transport.writelines((start, memoryview(body)[:CHUNK]))
-    return max(len(body) - CHUNK, 0)
+    return len(body) - CHUNK
 
 
 def write_last(transport: asyncio.Transport, response: Response) -> None:

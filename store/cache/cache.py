@@ -101,15 +101,15 @@ class Cache:
 
     def served(self, delivery: Delivery, alias: str) -> None:
         """A hit."""
-        family = self.memory.families.get(key_of(delivery))
-        self._count(delivery, family.aliases.get(alias, "") if family else "")
+        family = self.memory.families.get(key := key_of(delivery))
+        self._count(delivery, key, family.aliases.get(alias, "") if family else "")
 
     def keep(self, delivery: Delivery, parent: Message, copy: Copy | None) -> None:
         """What a retrieval has just made, which also counts that retrieval."""
         self._keep_parent(delivery, parent)
         if copy:
             self._keep_copy(delivery, copy)
-        self._count(delivery, copy.name if copy else "")
+        self._count(delivery, key_of(delivery), copy.name if copy else "")
 
     def open_forecast(self, delivery: Delivery) -> Forecast | None:
         """Given once, to the caller who is to fill in the handsets of those still waiting."""
@@ -163,10 +163,9 @@ class Cache:
         if item.need.names is not None and plan is not None:
             item.need.names.add(plan)
 
-    def _count(self, delivery: Delivery, copy_name: str) -> None:
+    def _count(self, delivery: Delivery, key: str, copy_name: str) -> None:
         if delivery.state not in WAITING:
             return
-        key = key_of(delivery)
         if family := self.memory.families.get(key):
             family.waiting = min(family.waiting, delivery.waiting)
             self.memory.accessed(family)

@@ -31,7 +31,7 @@ class Forecast:
         """One more has fetched. `waiting` is the store's count from before."""
         self.waiting = min(self.waiting, waiting) - 1
         self.fetched[name] += 1
-        if self.known[name] > 0:
+        if self.known.get(name):
             self.known[name] -= 1
             self._known_total -= 1
 

@@ -435,10 +435,10 @@ class Ledger:
     async def save(self) -> None:
         many = self._transaction.many
         # An event changes few columns, and finding them costs less than binding the rest.
-        updates: defaultdict[tuple[bool, ...], list[Row]] = defaultdict(list)
+        updates: defaultdict[bytes, list[Row]] = defaultdict(list)
         for entry, before in zip(self.entries.values(), self._before, strict=True):
             after = _changeable(entry)
-            changed = tuple(map(ne, after, before))
+            changed = bytes(map(ne, after, before))
             updates[changed].append((entry.token, *compress(after, changed)))
         for changed, rows in updates.items():
             if any(changed):
@@ -478,7 +478,7 @@ def _tally(undelivered: list[Entry]) -> list[Row]:
 
 
 @cache
-def _update(changed: tuple[bool, ...]) -> str:
+def _update(changed: bytes) -> str:
     names = compress(_CHANGEABLE, changed)
     settings = ", ".join(f"{name} = ${place}" for place, name in enumerate(names, start=2))
     return f"UPDATE deliveries SET {settings} WHERE token = $1"

@@ -25,6 +25,7 @@ from mmscodecs.wrappers import opening
 from mmscodecs.wsp_types import MMS_MESSAGE
 
 _DEFAULT_LIMITS = Limits()
+_BLANK = Message()
 
 
 def read(pdu: Pdu, limits: Limits = _DEFAULT_LIMITS) -> Request:
@@ -130,7 +131,7 @@ def _view(headers: Headers) -> MmboxView:
 def read_message(pdu: Pdu) -> Message:
     """The message in a PDU that carries one. Its sender is only a claim."""
     header = pdu.headers.get
-    return Message(
+    return _BLANK.changed(
         parts=pdu.parts or (),
         message_id=header("message-id", ""),
         sender=header("from", ""),

@@ -80,7 +80,7 @@ class _Connection(asyncio.Protocol):
             raise _Unanswered("it closed the connection")
         self._answer = self._loop.create_future()
         self._received, self._body, self._has_status = b"", b"", False
-        self._timer = self._loop.call_later(timeout, self._end, TimeoutError())
+        self._timer = self._loop.call_later(timeout, self._time_out)
         self.transport.write(request)
         return self._answer
 
@@ -107,7 +107,7 @@ class _Connection(asyncio.Protocol):
         elif not self._has_status:
             self._has_status = True
             timer.cancel()
-            self._timer = self._loop.call_later(_REST_WITHIN, self._end, TimeoutError())
+            self._timer = self._loop.call_later(_REST_WITHIN, self._time_out)
             if answer.status < 300 and not self._answer.done():
                 self._answer.set_result(answer)
 
@@ -133,6 +133,9 @@ class _Connection(asyncio.Protocol):
             self._idle.append(self)
         else:
             self.transport.abort()
+
+    def _time_out(self) -> None:
+        self._end(TimeoutError())
 
     def _end(self, error: Exception) -> None:
         """Give up the connection. The error counts only if no status has come."""

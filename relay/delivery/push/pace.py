@@ -17,6 +17,8 @@ class Pace:
 
     async def turn(self, count: int = 1) -> None:
         """Return when that many SMS may go."""
+        if not self._interval and self._next <= self._seen:  # there is no rate, and no hold
+            return
         async with self._line:
             while self._now() < self._next:
                 await self._clock.wait(self._next)
