@@ -12,7 +12,7 @@ from store.database import schema
 from store.database.sqlite import Sqlite
 from tests.running import ALICE, BOB, CAROL, DAVE, relay_in
 
-VERSIONS = [1]
+VERSIONS = range(1, len(schema.MIGRATIONS) + 1)
 WRITTEN_AT = 1_800_000_000.0
 
 
