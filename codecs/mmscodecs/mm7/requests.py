@@ -229,6 +229,8 @@ class _Reader:
             value = self._body.value(name)
         try:
             return times.read(value, self._now, self._zone) if value else None
+        except times.UnclearZone as error:
+            raise Refusal(Problem.BAD_VALUE, f"{name}: {error}") from None
         except ValueError:
             reason = f"{name} {excerpt(value)} is neither a date nor a duration"
             raise Refusal(Problem.BAD_VALUE, reason) from None

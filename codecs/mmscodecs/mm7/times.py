@@ -1,8 +1,10 @@
 """MM7's dates and durations, and the other forms in which VASPs write them."""
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from email.utils import parsedate_to_datetime
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 from mmscodecs.lazy import isodate
 from mmscodecs.message import writable_date
@@ -16,8 +18,14 @@ _SINCE_1970 = re.compile(r"(1[0-9]{9})(?:[0-9]{3})?")
 _ZONE_NAME = re.compile(
     r"\[[\w/+-]+\]$|(?<=[+-][0-9]{4}) [A-Z]{3,5}$"
 )  # after Java's and Go's offsets
+_ABBREVIATION = re.compile(r":[0-9]{2} ([A-Z]{3,5})\b")
 _NUMBERED_MONTH = re.compile(r"(?<= )(1[0-2]|0?[1-9])[월月](?= )")
+_SAMPLE_YEAR = 2026
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+class UnclearZone(ValueError):
+    """The time is well written, but its zone's abbreviation has several meanings, or none."""
 
 
 def read(value: str, now: float, zone: tzinfo) -> When:
@@ -33,6 +41,8 @@ def read(value: str, now: float, zone: tzinfo) -> When:
         if epoch := _SINCE_1970.fullmatch(value):
             return When(int(epoch[1]), relative=False)
         moment = _moment(_ZONE_NAME.sub("", value))
+        if not moment.tzinfo and (named := _ABBREVIATION.search(value)):
+            zone = _zone_called(named[1], moment, zone)
         return When(int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp()), relative=False)
     except (ArithmeticError, TypeError) as error:
         raise ValueError(str(error)) from None
@@ -50,6 +60,26 @@ def _moment(value: str) -> datetime:
     # Java writes RFC 2822's dates in the machine's own language.
     value = _NUMBERED_MONTH.sub(lambda month: _MONTHS[int(month[1]) - 1], value)
     return parsedate_to_datetime(value.replace(" -0000", " +0000"))  # both are UTC
+
+
+def _zone_called(name: str, moment: datetime, own: tzinfo) -> tzinfo:
+    """KST has one meaning. IST has three, so it is taken only where it is the relay's own."""
+    if moment.replace(tzinfo=own).tzname() == name:
+        return own
+    offsets = _offsets_by_abbreviation().get(name, ())
+    if len(offsets) != 1:
+        raise UnclearZone(f"{name} does not name one time zone, so give the offset")
+    return timezone(*offsets)
+
+
+@cache
+def _offsets_by_abbreviation() -> dict[str | None, set[timedelta]]:
+    found: dict[str | None, set[timedelta]] = {}
+    for zone in map(ZoneInfo.no_cache, available_timezones()):
+        for month in (1, 7):
+            local = datetime(_SAMPLE_YEAR, month, 15, tzinfo=zone)
+            found.setdefault(local.tzname(), set()).add(local.utcoffset() or timedelta())
+    return found
 
 
 def write(seconds: float) -> str:

@@ -1,4 +1,5 @@
 from datetime import timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -23,6 +24,8 @@ SEOUL = timezone(timedelta(hours=9))
         ("2023-11-14 22:13:20 UTC", When(NOW, False)),
         ("2023-11-14 17:13:20 -0500 EST", When(NOW, False)),
         ("2023-11-14T23:13:20.1234567+01:00[Europe/Paris]", When(NOW, False)),
+        ("Tue, 14 Nov 2023 23:13:20 CET", When(NOW, False)),
+        ("Wed Nov 15 06:13:20 HKT 2023", When(NOW, False)),
         ("1700000000000", When(NOW, False)),
         ("1 day, 0:00:00", When(86400, True)),
         ("2:00:00.500000", When(7200, True)),
@@ -44,6 +47,13 @@ def test_read(written, expected):
 )
 def test_what_is_no_time_is_a_value_error(written):
     with pytest.raises(ValueError):
+        times.read(written, NOW, SEOUL)
+
+
+def test_a_zone_name_with_several_meanings_counts_only_where_it_is_the_relays_own():
+    written = "Wed, 15 Nov 2023 03:43:20 IST"
+    assert times.read(written, NOW, ZoneInfo("Asia/Kolkata")) == When(NOW, False)
+    with pytest.raises(ValueError, match="IST"):
         times.read(written, NOW, SEOUL)
 
 
