@@ -45,7 +45,8 @@ def reload(config: ConfigOption = None) -> None:
 
 
 def _described(link: dict[str, Any]) -> str:
-    cause = f" ({link['last_error']})" if link["last_error"] and not link["up"] else ""
+    trouble = link.get("caveat") if link["up"] else link["last_error"]
+    cause = f" ({trouble})" if trouble else ""
     return f"{'up' if link['up'] else 'DOWN'}{cause}, {link['depth']:,} queued"
 
 

@@ -1,6 +1,6 @@
 # mmsrelay's configuration. As it stands, it runs a trial on this machine alone.
 # `mmsrelay check --config FILE` validates it, and `mmsrelay config show` lists every key.
-# After an edit, send the relay SIGHUP or press Reload in its console.
+# After an edit, run `mmsrelay reload`, send the relay SIGHUP, or press Reload in its console.
 
 listen: 127.0.0.1:8080                # handsets (/mms) and VASPs (/mm7); 0.0.0.0:8080 for a network
 # public_url: http://mms.example.net  # as handsets reach it; keep it short, to fit one SMS

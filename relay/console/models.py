@@ -82,6 +82,8 @@ class Link(Model):
     name: str
     up: bool
     last_error: str
+    caveat: str = ""
+    """Why the last thing that it took may have gone no further."""
     depth: int
     attempts: dict[str, float]
     """By outcome."""

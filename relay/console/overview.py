@@ -42,11 +42,13 @@ async def overview(call: Call) -> models.Overview:
 async def links(call: Call) -> models.Links:
     """Each link's health, last error and queue."""
     total, errors = await call.relay.meter.total(), await call.relay.ask_all("link_errors")
+    caveats = await call.relay.ask_all("link_caveats")
     found = [
         models.Link(
             name=name,
             up=bool(total.link_up[name,].value),
             last_error=readable(next((e[name] for e in errors if e.get(name)), "")),
+            caveat=next((c[name] for c in caveats if c.get(name)), ""),
             depth=int(total.queue_depth[name,].value),
             attempts=by_label(total.jobs, "outcome", name),
         )

@@ -25,6 +25,9 @@ def questions(relay: "Relay") -> dict[str, Handler]:
     async def link_errors() -> dict[str, str]:
         return {route: runner.last_error for route, runner in relay.dispatcher.runners.items()}
 
+    async def link_caveats() -> dict[str, str]:
+        return {route: runner.link.caveat for route, runner in relay.dispatcher.runners.items()}
+
     async def conversions_saved() -> int:
         return relay.services.cache.conversions_saved
 
@@ -38,6 +41,7 @@ def questions(relay: "Relay") -> dict[str, Handler]:
 
     return {
         "link_errors": link_errors,
+        "link_caveats": link_caveats,
         "conversions_saved": conversions_saved,
         "cache_state": state,
         "cache_empty": empty,

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 from proxylets.services.metrics import TOO_LATE, Metrics
 from relay.console import overview
 from relay.console.messages import advice
+from relay.console.models import Link
 from relay.console.route import Call, Model
 from store.database.interface import StoreError
 from store.messages.search import Search, Tally
@@ -58,7 +59,8 @@ async def summary(call: Call) -> Summary:
     """The last day's outcomes, and what needs attention."""
     store, now = call.relay.services.store, call.relay.services.clock.now()
     total = await call.relay.meter.total()
-    concerns = [*_of_store(store, total), *await _of_links(call), *_of_process(total)]
+    links = (await overview.links(call)).links
+    concerns = [*_of_store(store, total), *_of_links(links), *_of_process(total)]
     try:
         tally = await _tally(store, now)
         refused = await store.refusals.counts(tally.since)
@@ -97,18 +99,25 @@ def _of_store(store: Store, total: Metrics) -> Iterator[Concern]:
         )
 
 
-async def _of_links(call: Call) -> list[Concern]:
-    return [
-        Concern(
-            level="fault",
-            title=f"The link to {advice.destination(link.name)} ({link.name}) is down",
-            cause=link.last_error,
-            advice=advice.on_held(link.last_error) or advice.on_link(link.name),
-            see="waiting",
-        )
-        for link in (await overview.links(call)).links
-        if not link.up
-    ]
+def _of_links(links: list[Link]) -> Iterator[Concern]:
+    for link in links:
+        whom = f"{advice.destination(link.name)} ({link.name})"
+        if not link.up:
+            yield Concern(
+                level="fault",
+                title=f"The link to {whom} is down",
+                cause=link.last_error,
+                advice=advice.on_held(link.last_error) or advice.on_link(link.name),
+                see="waiting",
+            )
+        elif link.caveat:
+            yield Concern(
+                level="warning",
+                title=f"The last message to {whom} may have gone no further",
+                cause=link.caveat,
+                advice="Check the gateway's own status. This clears when it next passes one on.",
+                see="waiting",
+            )
 
 
 def _of_process(total: Metrics) -> Iterator[Concern]:

@@ -266,3 +266,17 @@ async def test_doctors_probe_is_not_kept_as_a_refusal(tmp_path):
                 assert response.status == 405
         await relay.later(60)
         assert await relay.rows("SELECT reason FROM refusals") == [("PUT was answered with 405",)]
+
+
+async def test_a_gateway_that_only_queues_needs_attention_until_it_passes_one_on(relay):
+    api, phone = Api(relay), relay.phone(ALICE)
+    relay.net.answers["/cgi-bin/sendsms"] = [(202, b"3: Queued for later delivery")] * 2
+    await phone.send([BOB], HELLO)
+    await relay.settled()
+    (concern,) = (await api("/summary"))["attention"]
+    assert "only queued it" in concern["cause"]
+    assert "up (the gateway only queued it" in (await command(relay, "status")).output
+    relay.net.answers.clear()
+    await phone.send([CAROL], HELLO)
+    await relay.settled()
+    assert (await api("/summary"))["attention"] == []
