@@ -5,13 +5,13 @@ from store.database import schema
 from store.database.interface import Database
 from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
-from store.messages.holds import Holds
 from store.messages.messages import Messages
-from store.messages.outbox import Outbox
-from store.messages.peering import Peering
-from store.messages.queues import Queues
 from store.messages.refusals import Refusals
 from store.messages.revisions import Revisions
+from store.messages.sending.holds import Holds
+from store.messages.sending.outbox import Outbox
+from store.messages.sending.peering import Peering
+from store.messages.sending.queues import Queues
 from store.messages.sweep import Sweeper
 from store.subscribers.built_in import Subscribers
 from store.subscribers.data_sessions import DataSessions

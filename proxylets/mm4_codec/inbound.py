@@ -18,8 +18,8 @@ from store.database.interface import Transaction
 from store.messages.deliveries import Event
 from store.messages.intake import Submission
 from store.messages.ledger import Ledger
-from store.messages.peer_mails import Mail, new_mail_id
-from store.messages.peering import Answer
+from store.messages.sending.peer_mails import Mail, new_mail_id
+from store.messages.sending.peering import Answer
 
 _UNREACHABLE = (fields.ADDRESS_UNRESOLVED.lower(), fields.NETWORK_PROBLEM.lower())
 _NATIONAL = re.compile(r'"?0*([0-9]{7,15})(?:/TYPE=PLMN)?"?(?:@.*)?', re.IGNORECASE)

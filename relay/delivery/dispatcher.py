@@ -10,7 +10,7 @@ from relay.delivery.link import Link
 from relay.delivery.runner import QueueRunner
 from relay.delivery.strays import StrayLink
 from store.database.interface import EVERY_QUEUE, StoreError
-from store.messages.roster import AgentLink, Roster
+from store.messages.sending.roster import AgentLink, Roster
 from store.terms import HANDSET
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from relay.config.model import Config
 from relay.delivery.link import Held, Link, Unsendable, headers_of
 from store import terms
 from store.clock import Clock
-from store.messages.outbox import TEXT_MARK, Outbox
-from store.messages.queues import Job
+from store.messages.sending.outbox import TEXT_MARK, Outbox
+from store.messages.sending.queues import Job
 
 A_DAY = 86_400
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from proxylets.services.bundle import Services
 from relay.delivery.link import Link, LinkDown, NoConnection
 from store import terms
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 
 LONGEST_LINK_PAUSE = 30
 _LONGEST_JOB_PAUSE = 900

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mmscodecs.message import Message
 from proxylets.engine.exchange import Exchange, Response
 from store.messages import content
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 
 RunChains = Callable[[Exchange], Awaitable[Response]]
 """Takes a request through the chains, as if an agent had received it."""

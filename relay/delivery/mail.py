@@ -8,7 +8,7 @@ from proxylets.settings.mail import MailSettings
 from relay.delivery.link import Link, Outcome, Unsendable, headers_of
 from relay.delivery.smtp import SmtpPeer
 from store import terms
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 from store.store import Store
 
 _WINDOW = 4

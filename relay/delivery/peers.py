@@ -22,8 +22,8 @@ from relay.delivery.link import (
 )
 from relay.delivery.smtp import MailIsFull, SmtpPeer
 from store import terms
-from store.messages.peer_mails import Mail, Setback, new_mail_id
-from store.messages.queues import Job
+from store.messages.sending.peer_mails import Mail, Setback, new_mail_id
+from store.messages.sending.queues import Job
 
 _WINDOW = 4
 _LONGEST_WAIT = 900

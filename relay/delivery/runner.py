@@ -26,7 +26,7 @@ from relay.delivery.link import (
 from relay.delivery.watch import Watch
 from store import terms
 from store.database.interface import StoreError
-from store.messages.queues import Job, Pick
+from store.messages.sending.queues import Job, Pick
 
 log = logging.getLogger(__name__)
 _CLAIMS_PER_SLOT = 8

@@ -6,7 +6,7 @@ from mmscodecs.errors import Refusal
 from proxylets.services.bundle import Services
 from relay.delivery.link import Link, Outcome, Undeliverable, headers_of
 from store import terms
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 
 _WINDOW = 16
 _REROUTE_AFTER = 30

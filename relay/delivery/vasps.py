@@ -21,7 +21,7 @@ from relay.delivery.link import (
     headers_of,
 )
 from store import terms
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 
 if TYPE_CHECKING:
     from relay.delivery.webhooks import Webhooks

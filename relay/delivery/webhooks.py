@@ -17,7 +17,7 @@ from relay.delivery.http import Answer, HttpPeer
 from relay.delivery.link import Held, RunChains
 from store import terms
 from store.messages.correspondence import Correspondence, count_reply
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 
 log = logging.getLogger(__name__)
 _MEDIA_LAST_AT_LEAST = 3600

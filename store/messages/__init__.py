@@ -1,4 +1,4 @@
-"""Messages, their deliveries and the queues. `ledger` is a delivery's state machine.
+"""Messages and their deliveries. `ledger` is a delivery's state machine.
 
 It may import `database`, `charging` and `subscribers`.
 """

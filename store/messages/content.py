@@ -38,10 +38,6 @@ def pack_parts(parts: Sequence[Part]) -> bytes:
     return b"".join([_FORMAT, checksum.to_bytes(4), *pieces])
 
 
-def checksum_of(packed_parts: bytes) -> bytes:
-    return packed_parts[1:5]
-
-
 def unpack(headers: str, parts: bytes | None = None) -> Message:
     try:
         values = {name: _tuples(value) for name, value in json.loads(headers).items()}

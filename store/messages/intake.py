@@ -18,7 +18,6 @@ from store.database.interface import Database, Row, Transaction
 from store.messages import bulk, content
 from store.messages.bulk import BulkChanges, Change
 from store.messages.deliveries import Deliveries, Event
-from store.messages.first_tries import FirstTries, notification
 from store.messages.identifiers import new_tokens
 from store.messages.ledger import ADD_JOB
 from store.messages.rows import (
@@ -31,6 +30,7 @@ from store.messages.rows import (
     LeftOutRow,
     MessageRow,
 )
+from store.messages.sending.first_tries import FirstTries, notification
 from store.terms import HANDSET, SEND, Interface
 
 

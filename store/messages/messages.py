@@ -11,9 +11,9 @@ from store.database.interface import Database, Transaction
 from store.messages import bulk, content, intake
 from store.messages.bulk import BulkChanges
 from store.messages.deliveries import Deliveries
-from store.messages.first_tries import FirstTries
 from store.messages.intake import Repeat, Submission
 from store.messages.recent import Recent
+from store.messages.sending.first_tries import FirstTries
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""

@@ -69,7 +69,7 @@ def _zone_called(name: str, moment: datetime, own: tzinfo) -> tzinfo:
     offsets = _offsets_by_abbreviation().get(name, ())
     if len(offsets) != 1:
         raise UnclearZone(f"{name} does not name one time zone, so give the offset")
-    return timezone(*offsets)
+    return timezone(min(offsets))
 
 
 @cache

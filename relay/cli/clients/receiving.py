@@ -15,7 +15,7 @@ from mmscodecs.text import one_line
 from relay.cli import display
 from relay.cli.saving import save
 from relay.clients.handset import Handset, HandsetError
-from store.messages.outbox import TEXT_MARK, Outbox
+from store.messages.sending.outbox import TEXT_MARK, Outbox
 
 FAILURES = (HandsetError, Refusal, aiohttp.ClientError, OSError)
 _TITLES = {"m-delivery-ind": "Delivery report", "m-read-orig-ind": "Read report"}

@@ -12,7 +12,7 @@ from relay.console.handset.phone import Phone, PhoneError
 from relay.console.messages import contents
 from relay.console.messages.models import PartSummary
 from relay.console.route import Model
-from store.messages.outbox import TEXT_MARK, Outbox
+from store.messages.sending.outbox import TEXT_MARK, Outbox
 
 _MOST_AT_ONCE = 5
 _PUSHES = {

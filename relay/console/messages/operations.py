@@ -6,8 +6,8 @@ from mmscodecs.errors import Problem, Refusal, excerpt
 from mmscodecs.rest.resources import message_id_in
 from relay.console.messages import models
 from relay.console.messages.finding import Finder, subject_of
-from store.messages import resending
 from store.messages.search import MessageRow
+from store.messages.sending import resending
 
 
 class MessageOperations(Finder):

@@ -10,8 +10,8 @@ from typing import Protocol
 from mmscodecs.message import Message
 from store import terms
 from store.database.interface import Database, Row, Transaction
-from store.messages.jobs import Job
 from store.messages.rows import DeliveryRow, MessageRow
+from store.messages.sending.jobs import Job
 from store.subscribers.built_in import ACTIVE
 from store.terms import HANDSET, SEND
 

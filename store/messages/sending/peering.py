@@ -10,7 +10,7 @@ from store.database.interface import Database, Transaction
 from store.messages.deliveries import Deliveries, Event
 from store.messages.intake import Submission
 from store.messages.ledger import Entry, Ledger
-from store.messages.peer_mails import Mail, PeerMails
+from store.messages.sending.peer_mails import Mail, PeerMails
 from store.terms import PENDING, SEND
 
 # A job that a fellow's mail has put off is claimed no longer, though its runner still holds it.

@@ -8,9 +8,9 @@ from store import terms
 from store.clock import Clock
 from store.database.interface import Database, Row, StoreError, Transaction
 from store.messages.deliveries import Deliveries, Event
-from store.messages.jobs import Claimed, Job, Pick, claim_query
 from store.messages.ledger import Entry, Ledger
-from store.messages.peer_mails import PeerMails
+from store.messages.sending.jobs import Claimed, Job, Pick, claim_query
+from store.messages.sending.peer_mails import PeerMails
 from store.subscribers.built_in import Subscribers
 
 __all__ = ["Claimed", "Job", "Pick", "Queues"]

@@ -7,7 +7,7 @@ from time import monotonic
 
 from store import terms
 from store.database.interface import StoreError
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 from store.subscribers.built_in import TO_RECEIVE, Subscribers
 from store.subscribers.external.directory import Directory
 

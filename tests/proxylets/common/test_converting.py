@@ -9,7 +9,7 @@ import pytest
 from proxylets.common import converting
 from relay.lab.network import network
 from store.clock import VirtualClock
-from store.messages import holds
+from store.messages.sending import holds
 from tests.operators import mm4, peered
 from tests.proxylets.cache.test_caching import counts
 from tests.proxylets.cache.test_precache import introduce

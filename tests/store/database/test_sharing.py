@@ -73,7 +73,7 @@ async def test_two_sweeps_expire_each_message_once(store, other, clock):
 
 
 async def test_a_recipient_is_claimed_or_cancelled_and_never_both(store, other, clock, monkeypatch):
-    monkeypatch.setattr("store.messages.queues._CLAIM_LINGER", 0)
+    monkeypatch.setattr("store.messages.sending.queues._CLAIM_LINGER", 0)
 
     async def cancel(message, pause):
         await asyncio.sleep(pause)

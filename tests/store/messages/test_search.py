@@ -6,7 +6,7 @@ import pytest
 
 from store.database.sqlite import Sqlite
 from store.messages import search
-from store.messages.resending import resend
+from store.messages.sending.resending import resend
 from tests.running import ALICE, BOB, CAROL
 from tests.store.filling import claim, column, submit
 

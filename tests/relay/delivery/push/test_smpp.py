@@ -13,7 +13,7 @@ from relay.delivery.push.pace import Pace
 from relay.delivery.push.smpp import Smpp
 from relay.lab.network import number
 from store.clock import VirtualClock
-from store.messages.queues import Job
+from store.messages.sending.queues import Job
 from tests.peers import free_port, program
 from tests.running import ALICE, BOB, HELLO, running, until
 from tests.smsc import BIND, ENQUIRE, SUBMIT, UNBIND, settings, smsc
