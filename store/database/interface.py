@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 
 log = logging.getLogger(__name__)
 _RETRY_AFTER = 1.0
+_LULL = 0.01
+"""A commit that someone waits for starts once nobody has joined it for this many seconds."""
 _MOST_WAITING = 100_000
 _CONFLICT_RETRIES = 3
 EVERY_QUEUE = "*"
@@ -111,7 +113,9 @@ class Database(ABC):
         self.write_fault = ""
         """Why a commit failed, until `check_health` finds that writing works again."""
         self._waiting: Groups = {}
-        self._deadline = math.inf
+        self._deadline = self._timer_at = math.inf
+        self._newcomers = False
+        """Whether a waiting writer has come since the timer was set."""
         self._timer: asyncio.Handle | None = None
         self._writer: asyncio.Task[None] | None = None
 
@@ -168,7 +172,7 @@ class Database(ABC):
     def write(
         self, work: Work[Item, Result], item: Item, within: float = 0.0
     ) -> "asyncio.Future[Result]":
-        """Commit the item, waiting up to `within` seconds for others to share the sync."""
+        """Commit the item. While others keep coming to share the sync, wait up to `within` s."""
         done: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._enqueue(work, Write(item, done), within)
         return done
@@ -199,12 +203,26 @@ class Database(ABC):
 
     def _enqueue(self, work: Work[Any, Any], write: Write, within: float) -> None:
         self._waiting.setdefault(work, []).append(write)
-        deadline = monotonic() + within
-        if deadline < self._deadline:
-            self._deadline = deadline
-            if self._timer:
-                self._timer.cancel()
-            self._timer = asyncio.get_running_loop().call_later(within, self._start)
+        now = monotonic()
+        self._deadline = min(self._deadline, now + within)
+        look_at = min(self._deadline, now + _LULL) if write.done else self._deadline
+        if look_at < self._timer_at:
+            self._set_timer(look_at, now)
+        elif write.done:
+            self._newcomers = True
+
+    def _set_timer(self, at: float, now: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer_at, self._newcomers = at, False
+        self._timer = asyncio.get_running_loop().call_later(at - now, self._start_unless_growing)
+
+    def _start_unless_growing(self) -> None:
+        now = monotonic()
+        if self._newcomers and now + _LULL < self._deadline:
+            self._set_timer(now + _LULL, now)
+        else:
+            self._start()
 
     def _start(self) -> None:
         self._deadline = 0.0
@@ -215,7 +233,8 @@ class Database(ABC):
         # What arrives during one sync goes in the next, so groups grow with the load.
         try:
             while self._deadline <= monotonic():
-                groups, self._waiting, self._deadline = self._waiting, {}, math.inf
+                groups, self._waiting = self._waiting, {}
+                self._deadline = self._timer_at = math.inf
                 if self._timer:
                     self._timer.cancel()
                 if groups:

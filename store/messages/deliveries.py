@@ -11,7 +11,7 @@ from store.database.interface import Database, Transaction
 from store.messages.ledger import KEEP, Entry, Ledger
 from store.terms import HANDSET, Timing
 
-_ACKNOWLEDGEMENT_LINGER = 0.01
+_ACKNOWLEDGEMENT_LINGER = 0.05
 _RECORD_LINGER = 0.05
 _KEPT_REMEMBERED = 1024
 

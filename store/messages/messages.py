@@ -17,7 +17,7 @@ from store.messages.sending.first_tries import FirstTries
 
 LARGE = 512 * 1024
 """Content over this size is read and written off the event loop."""
-_SUBMIT_LINGER = 0.01
+_SUBMIT_LINGER = 0.05
 _ROOM_FOR_A_DELIVERY = 500
 _RECENT_BYTES = 8 * 1024 * 1024
 

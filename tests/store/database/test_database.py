@@ -28,6 +28,15 @@ async def test_writes_share_a_commit_that_others_see_at_once(database, table, co
     await other.close()
 
 
+async def test_a_commit_waits_only_while_writers_keep_coming(database, table, monkeypatch):
+    monkeypatch.setattr("store.database.interface._LULL", 0)  # one turn of the loop
+    writes = []
+    for n in range(20):
+        writes.append(database.write(insert, n, within=3600))
+        await asyncio.sleep(0)
+    assert await asyncio.gather(*writes) == [(n, 20) for n in range(20)]
+
+
 async def test_a_bad_write_fails_alone(database, table):
     writes = [database.write(insert, n) for n in (1, 2, 1, 3)]
     results = await asyncio.gather(*writes, return_exceptions=True)
