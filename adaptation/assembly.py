@@ -88,7 +88,11 @@ def loses_much(facts: Facts, step: Step | None) -> bool:
 
 
 def largest_size(survey: Survey, plan: Plan) -> int:
-    return retrieval_size(largest(survey, plan))
+    """Many handsets share a plan, so each plan of a message is measured once."""
+    sizes: dict[object, int] = survey.message.memo if survey.lasting else {}
+    if (key := (plan.key, survey.link)) not in sizes:
+        sizes[key] = retrieval_size(largest(survey, plan))
+    return sizes[key]
 
 
 def largest(survey: Survey, plan: Plan) -> Message:

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 from adaptation.handsets import decoders
 from adaptation.handsets.capabilities import CONTENT_CLASSES, Capabilities
@@ -54,8 +55,16 @@ def profile_header(headers: Mapping[str, str]) -> str:
 
 def profile_url(headers: Mapping[str, str]) -> str:
     """The first URL in the request's profile header, or ""."""
-    found = _URL.search(profile_header(headers))
+    header = profile_header(headers)
+    return (_kept_url if len(header) <= _LONGEST_URL else _first_url)(header)
+
+
+def _first_url(header: str) -> str:
+    found = _URL.search(header)
     return found[0] if found and len(found[0]) <= _LONGEST_URL else ""
+
+
+_kept_url = lru_cache(maxsize=1024)(_first_url)
 
 
 def parse(data: bytes, default: Capabilities, *, is_diff: bool = False) -> Capabilities:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
+from typing import Any
 
 from mmscodecs.errors import Problem, Refusal
 
@@ -85,7 +86,7 @@ class Message:
         state = vars(copy)
         state.update(vars(self), **values)
         state.pop("size", None)
-        state.pop("encodings", None)
+        state.pop("memo", None)
         return copy
 
     @cached_property
@@ -93,8 +94,8 @@ class Message:
         return sum([len(part.data) for part in self.parts])
 
     @cached_property
-    def encodings(self) -> dict[str, list[bytes]]:
-        """For codecs to keep their work in."""
+    def memo(self) -> dict[object, Any]:
+        """For codecs and the planner to keep what they have worked out about this message."""
         return {}
 
     @property

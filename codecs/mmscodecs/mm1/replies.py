@@ -139,9 +139,10 @@ def retrieval_size(message: Message) -> int:
 
 def _pieces(message: Message) -> list[bytes]:
     """A message is measured before it is sent, so its encoding is kept. It copies no content."""
-    if "mm1" not in message.encodings:
-        message.encodings["mm1"] = pdu.pieces(shared_headers(message), message.parts)
-    return message.encodings["mm1"]
+    pieces: list[bytes] | None = message.memo.get("mm1")
+    if pieces is None:
+        pieces = message.memo["mm1"] = pdu.pieces(shared_headers(message), message.parts)
+    return pieces
 
 
 def shared_headers(message: Message) -> pdu.Headers:
