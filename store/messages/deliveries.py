@@ -13,6 +13,7 @@ from store.terms import HANDSET, Timing
 
 _ACKNOWLEDGEMENT_LINGER = 0.05
 _RECORD_LINGER = 0.05
+_DOWNLOAD_LINGER = 0.2
 _KEPT_REMEMBERED = 1024
 
 
@@ -91,7 +92,8 @@ class Deliveries:
         If a crash loses the note, the acknowledgement makes it again; failing that, the handset is
         notified once more.
         """
-        self.note(Event(token, began, Ledger.downloaded, (was_deferred,)))
+        event = Event(token, began, Ledger.downloaded, (was_deferred,))
+        self._database.write_behind(self.apply, event, _DOWNLOAD_LINGER)
 
     def explain(self, token: str, cause: str) -> None:
         """Note why something failed for this recipient, such as a fetch that was refused."""

@@ -6,7 +6,7 @@ from store.database.interface import Database, Row, Transaction
 from store.subscribers.built_in import Subscribers
 from store.terms import HANDSET, WAITING
 
-_LINGER = 0.05
+_LINGER = 0.2
 _URL = ("http://", "https://")
 _RECIPIENTS = f"""
     FROM deliveries d LEFT JOIN handsets h ON h.number = d.recipient
