@@ -11,8 +11,8 @@ from store.database.interface import Database, Transaction
 from store.messages.ledger import KEEP, Entry, Ledger
 from store.terms import HANDSET, Timing
 
-_ACKNOWLEDGEMENT_LINGER = 0.05
-_RECORD_LINGER = 0.05
+_ACKNOWLEDGEMENT_LINGER = 0.1
+_RECORD_LINGER = 0.1
 _DOWNLOAD_LINGER = 0.2
 _KEPT_REMEMBERED = 1024
 
