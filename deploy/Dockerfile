@@ -1,5 +1,6 @@
 # Untested: this file has not been built with a container engine.
 # From the project's root: docker build --file deploy/Dockerfile --tag mmsrelay .
+# This image's CPython is built with PGO, which saves CPU: see docs/internals/performance.md.
 FROM python:3.11-slim AS build
 COPY . /source
 RUN python -m venv /opt/mmsrelay \
