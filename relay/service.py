@@ -60,15 +60,21 @@ async def serve_until_stopped(
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     if place:  # the supervisor closes this pipe to stop a worker
         loop.add_reader(sys.stdin, stop.set)
-    ready = place
-    if config.store.url:
-        from relay.wiring.waiting import sockets_once_ready
+    clock, ready, store = Clock(), place, None
+    async with AsyncExitStack() as stack:
+        if config.store.url:
+            from relay.wiring.waiting import wait_for_store
 
-        sockets = await sockets_once_ready(config, place.sockets if place else [], stop)
-        if stop.is_set():
-            return
-        ready = place or Place(sockets)
-    async with start(config, Clock(), sys.stderr, ready, path) as relay, AsyncExitStack() as stack:
+            # The other ports refuse connections meanwhile, so that clients try elsewhere.
+            main, pages, *mail = config.ports
+            admin = place.sockets[1] if place else listen(pages)
+            with EventLog(sys.stderr) as events:
+                store = await wait_for_store(stack, config, admin, clock, events, stop)
+            if stop.is_set():
+                return
+            ready = place or Place([listen(main), admin, *map(listen, mail)])
+        starting = start(config, clock, sys.stderr, ready, path, store)
+        relay = await stack.enter_async_context(starting)
         tune_process()
         _in_background(stack, keep_trimming())
         _in_background(stack, _reload_on(hung_up, relay))
@@ -91,12 +97,13 @@ async def start(
     log_stream: TextIO,
     place: Place | None = None,
     path: Path | None = None,
+    store: Store | None = None,
 ) -> AsyncIterator[Relay]:
     """Parts stop in the reverse order: requests drain first, and the store closes last."""
     async with AsyncExitStack() as stack:
         events = stack.enter_context(EventLog(log_stream))
         try:
-            services = await open_parts(stack, config, clock, events)
+            services = await open_parts(stack, config, clock, events, store)
             await open_directory(stack, config, services)
             await _take_over(services.store)
             place = place or Place([stack.enter_context(listen(each)) for each in config.ports])
@@ -161,11 +168,15 @@ def _announce(config: Config, events: EventLog) -> None:
 
 
 async def open_parts(
-    stack: AsyncExitStack, config: Config, clock: Clock, events: EventLog
+    stack: AsyncExitStack,
+    config: Config,
+    clock: Clock,
+    events: EventLog,
+    store: Store | None = None,
 ) -> Services:
-    """The store, the cache and the adapter, with the rest of what proxylets are given."""
+    """The store unless it is open already, the cache, and the rest of what proxylets are given."""
     metrics = Metrics()
-    store = await stack.enter_async_context(open_store(config, clock))
+    store = store or await stack.enter_async_context(open_store(config, clock))
     cache = await stack.enter_async_context(open_cache(config.cache, clock, metrics))
     recogniser = await open_recogniser(stack, config, clock)
     adapter = await open_adapter(stack, config, metrics.adaptations.add)

@@ -18,6 +18,8 @@ from relay.agents.sockets import BACKLOG
 
 log = logging.getLogger(__name__)
 PROBES = ("/healthz", "/readyz", "/metrics")
+WAITING = "waiting for the store"
+"""What the probes say until PostgreSQL is open."""
 _WHOLE_PROBE = re.compile(rb"GET (%b) HTTP/1\.[01]\r\n(?:.+\n)*?\r\n" % "|".join(PROBES).encode())
 _ASKS_WITHIN = 75
 Probe = Callable[[str], Awaitable[Response]]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from proxylets.settings.units import Address
+from relay.agents.admin import WAITING
 
 _START_WITHIN = 60
 _STOP_WITHIN = 30
@@ -39,7 +40,7 @@ def relay_process(
 async def server_process(
     command: list[str], address: str, log: Path, greeting: bytes = b""
 ) -> AsyncIterator[Process]:
-    """Gives the process once it listens at the address, and answers the greeting if any."""
+    """Gives the process once it listens at the address, and answers the HTTP greeting if any."""
     with log.open("ab") as output:
         process = await asyncio.create_subprocess_exec(*command, stdout=output, stderr=output)
     try:
@@ -64,6 +65,9 @@ async def _listens(address: Address, greeting: bytes) -> bool:
         reader, writer = await asyncio.open_connection(*address)
         with closing(writer):
             writer.write(greeting)
-            return not greeting or bool(await reader.read(1))
+            if not greeting:
+                return True
+            answer = await reader.read()
+            return bool(answer) and WAITING.encode() not in answer
     except OSError:
         return False

@@ -22,6 +22,12 @@ _PLAN_LIFE = 1.0
 SILENCE = 10
 """After this many seconds without a word from an agent, the server ends its hold on anything."""
 FAULTS = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
+_LOST = (
+    OSError,
+    asyncpg.PostgresConnectionError,
+    asyncpg.AdminShutdownError,
+    asyncpg.CrashShutdownError,
+)
 _OF_ONE_STATEMENT = ("21", "22", "23", "54")  # SQLSTATE classes: the values are at fault
 _SETTINGS = {
     "synchronous_commit": "on",
@@ -59,6 +65,13 @@ class Server:
             failure = Away if may_pass(error, self.url) else StoreError
             raise failure(self.explain(error)) from None
 
+    def failure(self, error: Exception, connection: Connection) -> StoreError:
+        """What the failure of a statement means, if its values are not at fault."""
+        if isinstance(error, asyncpg.InsufficientPrivilegeError):
+            return Forbidden(self.explain(error))
+        lost = isinstance(error, _LOST) or connection.is_closed()
+        return (Away if lost or self.outage else StoreError)(self.outage or self.explain(error))
+
     def explain(self, error: Exception) -> str:
         reason = str(error).partition("\n")[0]
         if isinstance(error, TimeoutError):
@@ -93,10 +106,9 @@ class Session:
                 raise
             if kind == "40":
                 raise Conflict(self._server.explain(error)) from None
+            failure = self._server.failure(error, self.connection)
             self.connection.terminate()
-            if isinstance(error, asyncpg.InsufficientPrivilegeError):
-                raise Forbidden(self._server.explain(error)) from None
-            raise StoreError(self._server.outage or self._server.explain(error)) from None
+            raise failure from None
         except asyncio.CancelledError:
             self.connection.terminate()
             raise
@@ -121,7 +133,7 @@ class Pool:
         await self._room.acquire()
         try:
             if self._server.outage:
-                raise StoreError(self._server.outage)
+                raise Away(self._server.outage)
             while self._idle and self._idle[-1].connection.is_closed():
                 self._idle.pop()
             if self._idle:

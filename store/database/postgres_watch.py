@@ -77,10 +77,12 @@ class Watch:
                 await self._connection.add_listener(_CHANNEL, self._heard)
             # Shared, since the server may not yet have ended this agent's previous session.
             await self._ask(f"SELECT pg_advisory_lock_shared({lock_of(self._agent)})")
-        except BaseException as error:
+        except FAULTS as error:
+            failure = self._server.failure(error, self._connection)
             self._connection.terminate()
-            if isinstance(error, FAULTS):
-                raise StoreError(self._server.explain(error)) from None
+            raise failure from None
+        except BaseException:
+            self._connection.terminate()
             raise
 
     async def _run(self) -> None:
