@@ -40,9 +40,8 @@ _DIALECT = (
 )
 # A commit writes each page that it touches twice, so a lone message costs less with small pages.
 _PAGE_SIZE = 4096
-_SETTINGS = f"""
-    PRAGMA page_size = {_PAGE_SIZE};
-    PRAGMA auto_vacuum = INCREMENTAL;
+_LAYOUT = f"PRAGMA page_size = {_PAGE_SIZE}; PRAGMA auto_vacuum = INCREMENTAL"
+_SETTINGS = """
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON;
@@ -201,13 +200,19 @@ class Sqlite(Database):
                 if running_agents(path) == {self.agent}:
                     _adopt_page_size(path)
                 self._writing = _Connection(path)
+                # Setting it again would write, and a store must open on a full disk.
+                if self._writing.raw.execute("PRAGMA auto_vacuum").fetchone() == (0,):
+                    self._writing.raw.executescript(_LAYOUT)
                 self._writing.raw.executescript(_SETTINGS)
                 pages = self.room.log_size // self._pragma("page_size", self._writing)
                 self._writing.run(f"PRAGMA wal_autocheckpoint = {pages}")
                 self._writing.run(f"PRAGMA journal_size_limit = {2 * self.room.log_size}")
             self._quick, self._slow = _Connection(path), _Connection(path)
         except (OSError, sqlite3.Error) as error:
-            raise StoreError(f"{path} cannot be opened: {error}") from error
+            # SQLite calls it an I/O error when the log's index finds no room.
+            no_room = getattr(error, "sqlite_errorname", "") == "SQLITE_IOERR_SHMSIZE"
+            cause = "the disk is full" if no_room else error
+            raise StoreError(f"{path} cannot be opened: {cause}") from error
 
     async def read(self, sql: str, *values: object, heavy: bool = False) -> Sequence[Row]:
         if heavy:

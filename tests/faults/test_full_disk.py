@@ -7,8 +7,10 @@ import pytest
 
 from mmscodecs.message import Part
 from relay.lab.network import number
+from relay.wiring.store import open_store
 from store.charging.export import Exporter
 from store.charging.export_formats import FORMATS
+from store.database.interface import StoreError
 from tests.faults.child import OK, TRY_LATER
 from tests.running import ALICE, running
 
@@ -62,3 +64,24 @@ async def test_a_disk_that_something_else_filled_is_told_of_and_recovers(disk):
         assert await readiness(relay) == (503, 0)
         (disk / "other").unlink()
         assert await readiness(relay) == (200, 1)
+
+
+async def test_a_store_in_use_opens_on_a_full_disk_as_a_restarted_worker_needs(disk):
+    async with running(disk) as relay:
+        await relay.phone(ALICE).send([number(1)], [Part("audio/amr", b"waiting")])
+        await relay.settled()
+        with pytest.raises(OSError):
+            (disk / "other").write_bytes(bytes(20_000_000))
+        async with open_store(relay.config, relay.clock) as store:
+            assert await store.database.read("SELECT count(*) FROM messages") == [(1,)]
+            assert await store.database.read("PRAGMA auto_vacuum") == [(2,)]
+
+
+async def test_a_closed_store_that_cannot_open_on_a_full_disk_says_so(disk):
+    async with running(disk) as relay:
+        pass
+    with pytest.raises(OSError):
+        (disk / "other").write_bytes(bytes(20_000_000))
+    with pytest.raises(StoreError, match=r"store\.db cannot be opened: the disk is full"):
+        async with open_store(relay.config, relay.clock):
+            pass
