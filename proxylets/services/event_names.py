@@ -38,7 +38,7 @@ THE_RELAY = {
     "link": "A link went down, with the `reason`, or came `up` again.",
     "rerouted": "A delivery whose link has left the configuration was moved to another, `via`.",
     "precached": "Copies of a message were made ahead of time for so many handset `models`.",
-    "worker_died": "A worker process ended with that `status`, and is started again.",
+    "worker_died": "A worker process ended with that `status`, and starts again in `restart_in`.",
     "stopping": "The relay is finishing its requests and sends before it exits.",
     "warning": "Something needs attention, such as a doubtful setting. `reason` says what.",
     "error": "Something failed. `reason` says what, and `error` and `at` name any exception.",

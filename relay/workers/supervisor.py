@@ -17,7 +17,6 @@ from relay.config.model import Config
 from relay.workers.ipc import WorkerGroup
 
 _LONGEST_PAUSE = 10
-_STEADY_AFTER = 30
 
 
 class Supervisor:
@@ -67,6 +66,7 @@ class Supervisor:
         """A worker stops when its standard input closes, as it does if this process is killed."""
         sockets: list[socket.socket] = [self._main[index], *self._shared]
         descriptors = [each.fileno() for each in sockets]
+        self._group.socket_of(index).unlink(missing_ok=True)
         self._workers[index] = await asyncio.create_subprocess_exec(
             *(
                 sys.executable,
@@ -95,19 +95,18 @@ class Supervisor:
             await asyncio.sleep(0.02)
 
     async def _keep_alive(self, index: int) -> None:
-        loop, pause = asyncio.get_running_loop(), 0.0
+        """Connections wait meanwhile, so only a worker that could not start is held back."""
+        pause = 0.0
         while not self._stopping.is_set():
             if index not in self._workers:
                 await self._spawn(index)
-            started = loop.time()
             status = await self._workers[index].wait()
             if self._stopping.is_set():
                 return
-            dead = self._workers.pop(index)
-            self._events.write("worker_died", {"worker": index, "pid": dead.pid, "status": status})
-            pause = (
-                0 if loop.time() - started > _STEADY_AFTER else min(pause * 2 + 0.1, _LONGEST_PAUSE)
-            )
+            had_started = self._group.socket_of(index).exists()
+            pause = 0 if had_started else min(pause * 2 + 0.1, _LONGEST_PAUSE)
+            dead = {"worker": index, "pid": self._workers.pop(index).pid, "status": status}
+            self._events.write("worker_died", dead | {"restart_in": f"{pause:g}s"})
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause)
 

@@ -21,7 +21,8 @@ _VICTIM_WITHIN = 60
 
 
 def _serves(worker):
-    return any(file.path.endswith("store.db") for file in worker.open_files())
+    """The last thing that a worker opens is the socket on which the others ask it."""
+    return any(each.laddr.endswith(".sock") for each in worker.net_connections("unix"))
 
 
 class Killer:

@@ -18,6 +18,10 @@ def worker_pids(folder):
     return list(map(int, re.findall(r"started .* pid=(\d+)", (folder / "relay.log").read_text())))
 
 
+def pauses(folder):
+    return re.findall(r"worker_died .* restart_in=(.*)", (folder / "relay.log").read_text())
+
+
 async def exchange_messages(net, indexes):
     # A connection for each request, so that every worker gets some.
     async with aiohttp.ClientSession(headers={"Connection": "close"}) as session:
@@ -40,10 +44,24 @@ async def test_workers_share_a_port_add_up_their_metrics_and_are_restarted(tmp_p
             for pid in worker_pids(tmp_path):
                 os.kill(pid, signal.SIGKILL)
             await until(lambda: len(worker_pids(tmp_path)) == 4)
+            assert pauses(tmp_path) == ["0s", "0s"]
             await exchange_messages(net, range(20, 30))
             assert (await net.metrics())[SUBMITS] == 30
         assert supervisor.returncode == 0
     assert not any(map(psutil.pid_exists, worker_pids(tmp_path)))
+
+
+@pytest.mark.long
+async def test_only_a_worker_that_cannot_start_is_held_back(tmp_path):
+    async with network() as net, relay_process(tmp_path, net.settings(tmp_path) | {"workers": 2}):
+        await until(lambda: len(worker_pids(tmp_path)) == 2)
+        (token := tmp_path / "data" / "admin-token").write_text("short")
+        os.kill(worker_pids(tmp_path)[0], signal.SIGKILL)
+        await until(lambda: pauses(tmp_path)[:3] == ["0s", "0.1s", "0.3s"])
+        token.unlink()
+        await until(lambda: len(worker_pids(tmp_path)) == 3)
+        os.kill(worker_pids(tmp_path)[-1], signal.SIGKILL)
+        await until(lambda: pauses(tmp_path)[-1] == "0s")
 
 
 async def test_workers_stop_when_their_supervisor_is_killed(tmp_path):
