@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import time
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 
@@ -28,6 +29,14 @@ def _lives(process):
     return False
 
 
+def _freeze_and_list_children(process):
+    """Until the signal has taken effect, it could start a child that the list would lack."""
+    process.suspend()
+    while process.status() not in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE):
+        time.sleep(0.001)
+    return process.children()
+
+
 class Server:
     """A child process that is started again after each kill."""
 
@@ -51,8 +60,7 @@ class Server:
 
     async def kill(self, children_too=False):
         self.up, victim = False, psutil.Process(self._process.pid)
-        victim.suspend()  # so that it starts no child that the list would lack
-        orphans = victim.children()
+        orphans = _freeze_and_list_children(victim)
         for process in (*(orphans if children_too else ()), victim):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
@@ -151,8 +159,7 @@ class Cluster(Site):
     def kill_database(self):
         """SIGKILL for the server and all its backends. The next start frees their shared memory."""
         (server, *_) = self._postgres.processes()
-        server.suspend()  # so that it starts no backend that the list would lack
-        for process in (*server.children(), server):
+        for process in (*_freeze_and_list_children(server), server):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         self._postgres.kill()
