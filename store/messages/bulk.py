@@ -20,7 +20,7 @@ from store.messages.ledger import Ledger
 from store.terms import SEND
 
 log = logging.getLogger(__name__)
-SLICE = 1000
+SLICE = 500
 """A message with no more deliveries than this is changed in the deciding commit itself."""
 
 QUEUE = "queue"
