@@ -154,7 +154,9 @@ def _slide(
 
 
 def _slide_of(element: etree._Element) -> etree._Element:
-    return next(element.iterancestors("{*}par"), element)
+    """In broken SMIL the root may be a `par`, and nothing can follow that."""
+    slides = (par for par in element.iterancestors("{*}par") if par.getparent() is not None)
+    return next(slides, element)
 
 
 def _follow(element: etree._Element, slides: Sequence[etree._Element]) -> None:

@@ -28,6 +28,20 @@ REGRESSIONS = {
         % b"".join(b";p%d=1" % number for number in range(100)),
         True,
     ),
+    "a slide as the root": ("smil", b'<par><body><video src="v"/></body></par>', True),
+    "a slide that is itself a clip": (
+        "smil",
+        b'<smil><body><par src="v"><audio src="a"/></par></body></smil>',
+        True,
+    ),
+    "an upload that claims to be a multipart": (
+        "rest",
+        b"multipart/form-data; boundary=b\n"
+        b'--b\r\nContent-Disposition: form-data; name="To"\r\n\r\n+15551230001\r\n'
+        b'--b\r\nContent-Disposition: form-data; name="Media"; filename="a"\r\n'
+        b"Content-Type: multipart/mixed\r\n\r\nhi\r\n--b--\r\n",
+        True,
+    ),
 }
 
 

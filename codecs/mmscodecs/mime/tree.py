@@ -25,8 +25,9 @@ def sealed(parts: Sequence[Part], limits: Limits) -> tuple[Part, ...]:
     limits.check_parts(len(parts))
     limits.check_size(sum(len(part.data) for part in parts))
     # Under that label a handset would take the unchecked bytes for more parts.
+    multiparts = (MULTIPART, "multipart/")
     return tuple(
-        replace(p, content_type=UNKNOWN_TYPE) if p.content_type.startswith(MULTIPART) else p
+        replace(p, content_type=UNKNOWN_TYPE) if p.content_type.startswith(multiparts) else p
         for p in parts
     )
 
