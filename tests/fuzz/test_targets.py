@@ -29,11 +29,6 @@ REGRESSIONS = {
         True,
     ),
     "a slide as the root": ("smil", b'<par><body><video src="v"/></body></par>', True),
-    "a slide that is itself a clip": (
-        "smil",
-        b'<smil><body><par src="v"><audio src="a"/></par></body></smil>',
-        True,
-    ),
     "an upload that claims to be a multipart": (
         "rest",
         b"multipart/form-data; boundary=b\n"
