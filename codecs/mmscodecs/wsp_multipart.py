@@ -8,13 +8,12 @@ from mmscodecs import mime, wsp, wsp_types
 from mmscodecs.errors import Refusal, corrupt
 from mmscodecs.message import SMIL, Budget, Limits, Part, bare_id, presentation_first
 from mmscodecs.mime import alternatives, encodings, tree
-from mmscodecs.wsp_types import ALTERNATIVE, MIXED, RELATED, ContentType
+from mmscodecs.wsp_types import ALTERNATIVE, ANY_MULTIPART, MIXED, RELATED, ContentType
 
 _CONTENT_LOCATION = 0x8E
 _CONTENT_ID = 0xC0
 _DISPOSITIONS = (0xAE, 0xC5)
 _MOST_PART_HEADERS = 32
-_MULTIPARTS = (wsp_types.MULTIPART, "multipart/")
 # Handsets give their parts the same few names, so heads are remembered in both directions.
 _KEPT_HEADS = 256
 _LONGEST_KEPT_HEAD = 512
@@ -45,7 +44,7 @@ class _Flattener:
         if name.startswith("multipart/") and "boundary" in parameters:
             entity = mime.Entity(name, parameters, {}, body.rest(), whole=True)
             return list(tree.sealed(mime.flatten(entity, self._budget, depth), self._limits))
-        if not name.startswith(_MULTIPARTS):
+        if not name.startswith(ANY_MULTIPART):
             return [_part(content_type, headers, body.rest())]
         self._limits.check_nesting(depth)
         count = body.uintvar()
@@ -76,7 +75,7 @@ def _read_head(head: bytes) -> tuple[ContentType, dict[str, str]]:
 def _blank_leaf(head: bytes) -> Part | None:
     """An empty part with these labels, or None if the data has to be decoded or split."""
     content_type, headers = _read_head(head)
-    if content_type.name.startswith(_MULTIPARTS) or headers.get("content-transfer-encoding"):
+    if content_type.name.startswith(ANY_MULTIPART) or headers.get("content-transfer-encoding"):
         return None
     return _part(content_type, headers, b"")
 

@@ -11,6 +11,7 @@ from mmscodecs.message import UNKNOWN_TYPE
 from mmscodecs.text import mib_for, one_line
 
 MULTIPART = "application/vnd.wap.multipart."
+ANY_MULTIPART = (MULTIPART, "multipart/")
 MIXED = "application/vnd.wap.multipart.mixed"
 RELATED = "application/vnd.wap.multipart.related"
 ALTERNATIVE = "application/vnd.wap.multipart.alternative"

@@ -25,6 +25,17 @@ def disk(tmp_path):
     subprocess.run(["umount", "--lazy", tmp_path], check=True)
 
 
+def fill(disk):
+    with pytest.raises(OSError):
+        (disk / "other").write_bytes(bytes(20_000_000))
+
+
+async def store_one_and_fill(relay, disk):
+    await relay.phone(ALICE).send([number(1)], [Part("audio/amr", b"waiting")])
+    await relay.settled()
+    fill(disk)
+
+
 async def readiness(relay):
     async with relay.net.session.get(f"{relay.net.admin_url}/readyz") as response:
         return response.status, (await relay.metrics())["store_writable"]
@@ -56,10 +67,7 @@ async def test_it_refuses_submits_in_time_to_deliver_charge_export_and_delete(di
 
 async def test_a_disk_that_something_else_filled_is_told_of_and_recovers(disk):
     async with running(disk) as relay:
-        await relay.phone(ALICE).send([number(1)], [Part("audio/amr", b"waiting")])
-        await relay.settled()
-        with pytest.raises(OSError):
-            (disk / "other").write_bytes(bytes(20_000_000))
+        await store_one_and_fill(relay, disk)
         await relay.store.database.check_health()
         assert await readiness(relay) == (503, 0)
         (disk / "other").unlink()
@@ -68,10 +76,7 @@ async def test_a_disk_that_something_else_filled_is_told_of_and_recovers(disk):
 
 async def test_a_store_in_use_opens_on_a_full_disk_as_a_restarted_worker_needs(disk):
     async with running(disk) as relay:
-        await relay.phone(ALICE).send([number(1)], [Part("audio/amr", b"waiting")])
-        await relay.settled()
-        with pytest.raises(OSError):
-            (disk / "other").write_bytes(bytes(20_000_000))
+        await store_one_and_fill(relay, disk)
         async with open_store(relay.config, relay.clock) as store:
             assert await store.database.read("SELECT count(*) FROM messages") == [(1,)]
             assert await store.database.read("PRAGMA auto_vacuum") == [(2,)]
@@ -80,8 +85,7 @@ async def test_a_store_in_use_opens_on_a_full_disk_as_a_restarted_worker_needs(d
 async def test_a_closed_store_that_cannot_open_on_a_full_disk_says_so(disk):
     async with running(disk) as relay:
         pass
-    with pytest.raises(OSError):
-        (disk / "other").write_bytes(bytes(20_000_000))
+    fill(disk)
     with pytest.raises(StoreError, match=r"store\.db cannot be opened: the disk is full"):
         async with open_store(relay.config, relay.clock):
             pass

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mmscodecs.message import UNKNOWN_TYPE, Budget, Limits, Part, presentation_first
 from mmscodecs.mime import alternatives, headers
 from mmscodecs.mime.entities import Entity
-from mmscodecs.wsp_types import MULTIPART, other_parameters
+from mmscodecs.wsp_types import ANY_MULTIPART, other_parameters
 
 _LONGEST_LABEL = 255
 _SIGNATURES = {f"application/{kind}-signature" for kind in ("pgp", "pkcs7", "x-pkcs7")}
@@ -25,9 +25,8 @@ def sealed(parts: Sequence[Part], limits: Limits) -> tuple[Part, ...]:
     limits.check_parts(len(parts))
     limits.check_size(sum(len(part.data) for part in parts))
     # Under that label a handset would take the unchecked bytes for more parts.
-    multiparts = (MULTIPART, "multipart/")
     return tuple(
-        replace(p, content_type=UNKNOWN_TYPE) if p.content_type.startswith(multiparts) else p
+        replace(p, content_type=UNKNOWN_TYPE) if p.content_type.startswith(ANY_MULTIPART) else p
         for p in parts
     )
 
