@@ -65,12 +65,13 @@ class Server:
             failure = Away if may_pass(error, self.url) else StoreError
             raise failure(self.explain(error)) from None
 
-    def failure(self, error: Exception, connection: Connection) -> StoreError:
-        """What the failure of a statement means, if its values are not at fault."""
+    def drop(self, connection: Connection, error: Exception) -> StoreError:
+        """End a connection on which a statement failed, and give the failure in our terms."""
+        lost = isinstance(error, _LOST) or connection.is_closed()
+        connection.terminate()
         if isinstance(error, asyncpg.InsufficientPrivilegeError):
             return Forbidden(self.explain(error))
-        lost = isinstance(error, _LOST) or connection.is_closed()
-        return (Away if lost or self.outage else StoreError)(self.outage or self.explain(error))
+        return (Away if lost else StoreError)(self.explain(error))
 
     def explain(self, error: Exception) -> str:
         reason = str(error).partition("\n")[0]
@@ -106,9 +107,8 @@ class Session:
                 raise
             if kind == "40":
                 raise Conflict(self._server.explain(error)) from None
-            failure = self._server.failure(error, self.connection)
-            self.connection.terminate()
-            raise failure from None
+            failure = self._server.drop(self.connection, error)
+            raise Away(self._server.outage) if self._server.outage else failure from None
         except asyncio.CancelledError:
             self.connection.terminate()
             raise

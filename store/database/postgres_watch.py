@@ -78,9 +78,7 @@ class Watch:
             # Shared, since the server may not yet have ended this agent's previous session.
             await self._ask(f"SELECT pg_advisory_lock_shared({lock_of(self._agent)})")
         except FAULTS as error:
-            failure = self._server.failure(error, self._connection)
-            self._connection.terminate()
-            raise failure from None
+            raise self._server.drop(self._connection, error) from None
         except BaseException:
             self._connection.terminate()
             raise
